@@ -1,0 +1,19 @@
+import type { Config } from 'jest';
+
+const config: Config = {
+  testEnvironment: 'node',
+  roots: ['<rootDir>/test'],
+  testMatch: ['**/*.spec.ts'],
+  testTimeout: 30_000,
+  extensionsToTreatAsEsm: ['.ts'],
+  transform: { '\\.ts$': ['ts-jest', { useESM: true }] },
+  setupFilesAfterEnv: ['<rootDir>/test/support/setup.ts'],
+  moduleNameMapper: {
+    '^nestjs-coapi$': '<rootDir>/lib/index.ts',
+    '^nestjs-coapi/testing$': '<rootDir>/lib/testing/index.ts',
+    '^nestjs-coapi/otel$': '<rootDir>/lib/observability/otel/index.ts',
+    '^(\\.{1,2}/.*)\\.js$': ['$1.js', '$1.ts'],
+  },
+};
+
+export default config;

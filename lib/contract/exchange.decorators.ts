@@ -1,0 +1,40 @@
+import type { ExchangeOptions } from './exchange.options.js';
+import { addMetadata, EXCHANGE_METADATA } from './metadata.js';
+
+type VerbOptions = Omit<ExchangeOptions, 'method'>;
+
+/** A decorator that takes `(url?, options?)` or `(options)`. */
+export interface ExchangeDecorator<Options, Decorator> {
+  (url?: string, options?: Omit<Options, 'url'>): Decorator;
+  (options: Options): Decorator;
+}
+
+function exchangeDecorator(
+  method?: string,
+): ExchangeDecorator<ExchangeOptions, ClassDecorator & MethodDecorator> {
+  return (first?: string | ExchangeOptions, second?: ExchangeOptions) => {
+    const given = typeof first === 'object' ? first : { ...second, url: first };
+    const options = method === undefined ? given : { ...given, method };
+    return (target: object, property?: string | symbol): void =>
+      addMetadata(EXCHANGE_METADATA, options, target, property);
+  };
+}
+
+type VerbDecorator = ExchangeDecorator<VerbOptions, MethodDecorator>;
+
+/** On a method, declares a request. On a class, holds what its methods share. */
+export const HttpExchange = exchangeDecorator();
+/** Declares a GET request. */
+export const GetExchange: VerbDecorator = exchangeDecorator('GET');
+/** Declares a POST request. */
+export const PostExchange: VerbDecorator = exchangeDecorator('POST');
+/** Declares a PUT request. */
+export const PutExchange: VerbDecorator = exchangeDecorator('PUT');
+/** Declares a PATCH request. */
+export const PatchExchange: VerbDecorator = exchangeDecorator('PATCH');
+/** Declares a DELETE request. */
+export const DeleteExchange: VerbDecorator = exchangeDecorator('DELETE');
+/** Declares a HEAD request. */
+export const HeadExchange: VerbDecorator = exchangeDecorator('HEAD');
+/** Declares an OPTIONS request. */
+export const OptionsExchange: VerbDecorator = exchangeDecorator('OPTIONS');
