@@ -1,0 +1,105 @@
+import type { AxiosRequestConfig } from 'axios';
+import type { CallInfo } from '../errors/call.error.js';
+import { CoApiTimeoutError } from '../errors/timeout.error.js';
+import { Cancellation } from './cancellation.js';
+import type { ClientRequest, Operation } from './client-request.js';
+import type { InboundRequest } from './inbound-request.js';
+
+/** The settings that may differ from one call to the next. Times are milliseconds; 0 is no limit. */
+export interface CallSettings {
+  readonly timeout: number;
+  readonly connectTimeout: number;
+  readonly readTimeout: number;
+  readonly maxResponseSize: number;
+  readonly maxItemSize: number;
+  readonly maxRedirects: number;
+  readonly acceptStatus: readonly number[];
+  readonly version?: string;
+  /** The merged `retry` setting. Only the retry loop knows its shape. */
+  readonly retry?: unknown;
+}
+
+/** What the attempts of one call share. It is aborted by the caller or by the deadline. */
+export class Call extends Cancellation {
+  /** Requests handed to the transport so far. */
+  attempts = 0;
+  /** The most recent request, as complete as it got. Errors are described by it. */
+  request: ClientRequest | undefined;
+  /** A successful response's body is handed over as a stream. */
+  streaming = false;
+  /** The request that the app was serving when the call was made. */
+  inbound: InboundRequest | undefined;
+  /** Options that only Axios's Node adapter can honour. */
+  nodeOptions: AxiosRequestConfig | undefined;
+  /** The latest attempt was redirected: it did arrive, and its outcome is another URL's. */
+  redirected = false;
+  /** The call has been replayed after a 401. */
+  reauthenticated = false;
+  /** The load balancer's notes, for itself and for the retry loop. */
+  routing: CallRouting | undefined;
+  /** When the call times out, by `performance.now()`. */
+  deadline = Infinity;
+  /** It was the deadline that aborted the call. */
+  timedOut = false;
+
+  constructor(
+    readonly operation: Operation,
+    public settings: CallSettings,
+  ) {
+    super();
+  }
+
+  /** The call as errors name it. */
+  describe(request = this.request): CallInfo {
+    return {
+      client: this.operation.client,
+      operation: this.operation.method,
+      method: request?.method ?? '',
+      url: request?.url ?? '',
+      attempts: this.attempts,
+    };
+  }
+
+  /** Whether the status is a result instead of an error. */
+  accepts(status: number): boolean {
+    return (status >= 200 && status < 300) || this.settings.acceptStatus.includes(status);
+  }
+
+  /** Runs `work` against the deadline. Rejects on an abort even if `work` never settles. */
+  run<T>(work: () => Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      this.throwIfAborted();
+      const pending = work();
+      const { timeout } = this.settings;
+      const timer = timeout > 0 ? setTimeout(expire, timeout, this) : undefined;
+      if (timer) this.deadline = performance.now() + timeout;
+      const fail = (error: unknown): void => {
+        clearTimeout(timer);
+        reject(error);
+      };
+      if (this.aborted) fail(this.reason);
+      this.addListener(fail);
+      pending.then((result) => {
+        clearTimeout(timer);
+        resolve(result);
+      }, fail);
+    });
+  }
+}
+
+/** Where the attempts of a balanced call went. */
+export interface CallRouting {
+  /** The instance of each attempt so far, in order. */
+  readonly tried: unknown[];
+  /** After a failed attempt: an instance that is up and that the call has not tried exists. */
+  untried: boolean;
+  /** After a failed attempt: its instance is out of the pool. */
+  ejected: boolean;
+  /** Set by the retry loop: the next attempt goes to the last instance again. */
+  stay: boolean;
+}
+
+function expire(call: Call): void {
+  call.timedOut = true;
+  call.abort(new CoApiTimeoutError('timeout', call.settings.timeout, call.describe()));
+}

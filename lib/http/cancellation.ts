@@ -1,0 +1,85 @@
+type AbortListener = (reason: unknown) => void;
+
+interface Followers {
+  readonly members: Set<Cancellation>;
+  readonly listener: () => void;
+}
+
+/** One listener a signal, however many calls share it: an `EventTarget` scans its list on each add. */
+const followersBySignal = new WeakMap<AbortSignal, Followers>();
+
+/** An `AbortController` that costs next to nothing until somebody asks for its `signal`. */
+export class Cancellation {
+  aborted = false;
+  reason: unknown;
+  #listeners: AbortListener[] = [];
+  #controller: AbortController | undefined;
+
+  get signal(): AbortSignal {
+    this.#controller ??= new AbortController();
+    if (this.aborted) this.#controller.abort(this.reason);
+    return this.#controller.signal;
+  }
+
+  abort(reason: unknown): void {
+    if (this.aborted) return;
+    this.aborted = true;
+    this.reason = reason;
+    for (const listener of this.#listeners.splice(0)) listener(reason);
+    this.#controller?.abort(reason);
+  }
+
+  throwIfAborted(): void {
+    if (this.aborted) throw this.reason;
+  }
+
+  /** Not called when the abort has happened already. */
+  addListener(listener: AbortListener): void {
+    this.#listeners.push(listener);
+  }
+
+  removeListener(listener: AbortListener): void {
+    const index = this.#listeners.lastIndexOf(listener);
+    if (index >= 0) this.#listeners.splice(index, 1);
+  }
+
+  /** Aborts when `signal` does. Returns the function that ends this. */
+  follow(signal: AbortSignal): () => void {
+    if (signal.aborted) {
+      this.abort(signal.reason);
+      return () => {};
+    }
+    const { members, listener } = followersBySignal.get(signal) ?? listenTo(signal);
+    members.add(this);
+    return () => {
+      if (!members.delete(this) || members.size > 0) return;
+      signal.removeEventListener('abort', listener);
+      followersBySignal.delete(signal);
+    };
+  }
+
+  /** Waits, or rejects with the reason as soon as this is aborted. */
+  sleep(milliseconds: number): Promise<void> {
+    return new Promise((resolve, reject) => {
+      this.throwIfAborted();
+      const stop = (reason: unknown): void => {
+        clearTimeout(timer);
+        reject(reason);
+      };
+      const timer = setTimeout(() => {
+        this.removeListener(stop);
+        resolve();
+      }, milliseconds);
+      this.addListener(stop);
+    });
+  }
+}
+
+function listenTo(signal: AbortSignal): Followers {
+  const members = new Set<Cancellation>();
+  const listener = (): void => members.forEach((member) => member.abort(signal.reason));
+  const followers = { members, listener };
+  signal.addEventListener('abort', listener);
+  followersBySignal.set(signal, followers);
+  return followers;
+}

@@ -1,0 +1,11 @@
+import type { Readable } from 'node:stream';
+import type { ResponseHeaders } from './headers.js';
+
+/** A response on its way back through the interceptors. An error status is still a response. */
+export interface ClientResponse {
+  readonly status: number;
+  /** By lower-case name. Only `set-cookie` is a list. */
+  readonly headers: ResponseHeaders;
+  /** Decompressed bytes. A stream only when the method streams and the status is accepted. */
+  readonly body: Buffer | Readable;
+}

@@ -1,0 +1,74 @@
+import { InvalidValueError } from '../errors/invalid-value.error.js';
+
+/** Request headers, by lower-case name. */
+export type RequestHeaders = Readonly<Record<string, string>>;
+
+/** Headers to set; `null` removes one, and `undefined` leaves it. */
+export type HeaderChanges = Readonly<Record<string, string | null | undefined>>;
+
+/** Response headers, by lower-case name. Only `set-cookie` is a list. */
+export type ResponseHeaders = Record<string, string | string[] | undefined>;
+
+const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
+const NOT_FIELD_TEXT = /[^\t\x20-\x7e\x80-\xff]/;
+/** These frame the message or change the protocol, which is the transport's job. */
+const TRANSPORT_HEADERS = new Set(['transfer-encoding', 'keep-alive', 'upgrade', 'expect']);
+/** Axios drops these keys from any object. */
+const OBJECT_KEYS = new Set(['__proto__', 'constructor', 'prototype']);
+
+/** Whether the text may be an HTTP method, a header's name or a cookie's name. */
+export function isToken(text: string): boolean {
+  return TOKEN.test(text);
+}
+
+/** The name in lower case, if a request may carry such a header. */
+export function headerName(name: string): string {
+  const lower = name.toLowerCase();
+  if (!TOKEN.test(name) || OBJECT_KEYS.has(lower)) {
+    throw new InvalidValueError('a header name is not valid. Use letters, digits and hyphens.');
+  }
+  if (TRANSPORT_HEADERS.has(lower)) {
+    throw new InvalidValueError(`the header ${lower} is set by the transport. Leave it out.`);
+  }
+  return lower;
+}
+
+/** The value, if it would arrive as it is. */
+export function headerValue(name: string, value: string): string {
+  if (NOT_FIELD_TEXT.test(value)) {
+    throw new InvalidValueError(
+      `the header ${name} holds a line break, a control character or a character outside Latin-1. ` +
+        'Encode the value first, for example with encodeURIComponent.',
+    );
+  }
+  if (value.charCodeAt(0) <= 32 || value.charCodeAt(value.length - 1) <= 32) {
+    throw new InvalidValueError(
+      `the header ${name} starts or ends with white space, which HTTP drops. Trim the value.`,
+    );
+  }
+  return value;
+}
+
+/** A copy of `headers` with the changes, which are checked. */
+export function mergeHeaders(headers: RequestHeaders, changes: HeaderChanges): RequestHeaders {
+  const merged = { ...headers };
+  for (const key of Object.keys(changes)) {
+    const value = changes[key];
+    if (value === null) delete merged[key.toLowerCase()];
+    else if (value !== undefined) merged[headerName(key)] = headerValue(key, String(value));
+  }
+  return merged;
+}
+
+/** Gives every transport's headers one shape, in place. */
+export function normalizeResponseHeaders(headers: ResponseHeaders): ResponseHeaders {
+  for (const name in headers) {
+    const value = headers[name];
+    if (name === 'set-cookie') {
+      if (typeof value === 'string') headers[name] = [value];
+    } else if (Array.isArray(value)) {
+      headers[name] = value.join(', ');
+    }
+  }
+  return headers;
+}

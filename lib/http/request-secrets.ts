@@ -1,0 +1,34 @@
+import type { ClientRequest } from './client-request.js';
+
+const HARMLESS_HEADER = /^(accept(-\w+)?|content-\w+|user-agent|host|range|cache-control)$/;
+/** Masking shorter values, such as `page=1`, would garble the text and protect nothing. */
+const MIN_SECRET_LENGTH = 4;
+
+/** The values of a request that must not show in an error or a log, however a server echoes them. */
+export function secretsOf(request: ClientRequest | undefined): string[] {
+  if (!request) return [];
+  const values: string[] = [];
+  for (const [name, value] of Object.entries(request.headers)) {
+    if (HARMLESS_HEADER.test(name)) continue;
+    values.push(value);
+    if (name === 'cookie') values.push(...valuesOfPairs(value, /;\s*/));
+    if (name.endsWith('authorization')) values.push(...credentialsOf(value));
+  }
+  const mark = request.path.indexOf('?');
+  if (mark >= 0) values.push(...valuesOfPairs(request.path.slice(mark + 1), /&/));
+  return values.filter((value) => value.length >= MIN_SECRET_LENGTH);
+}
+
+function valuesOfPairs(text: string, separator: RegExp): string[] {
+  return text.split(separator).flatMap((pair) => {
+    const value = pair.slice(pair.indexOf('=') + 1);
+    return [value, new URLSearchParams(`v=${value.replaceAll('+', '%2B')}`).get('v') ?? ''];
+  });
+}
+
+function credentialsOf(authorization: string): string[] {
+  const credentials = authorization.slice(authorization.indexOf(' ') + 1);
+  if (!/^basic /i.test(authorization)) return [credentials];
+  const pair = Buffer.from(credentials, 'base64').toString();
+  return [credentials, pair.slice(pair.indexOf(':') + 1)];
+}
