@@ -1,0 +1,87 @@
+import { inspect } from 'node:util';
+import type { Contract } from '../contract/contract.description.js';
+import { ConsulApi } from '../discovery/consul/consul.api.js';
+import { ConsulServer } from '../discovery/consul/consul.server.js';
+import { discoveryProblems } from '../discovery/discovery.checker.js';
+import { DnsDiscoveryClient } from '../discovery/dns/dns.discovery-client.js';
+import { EurekaApi } from '../discovery/eureka/eureka.api.js';
+import { EurekaServer } from '../discovery/eureka/eureka.server.js';
+import { NacosApi } from '../discovery/nacos/nacos.api.js';
+import { NacosServer } from '../discovery/nacos/nacos.server.js';
+import { registryAddress, type RegistryAddress } from '../discovery/registry/registry-address.js';
+import type { RegistryServer } from '../discovery/registry/registry-server.js';
+import { RegistryDiscoveryClient } from '../discovery/registry/registry.discovery-client.js';
+import type { DiscoveryClient } from '../load-balancer/discovery-client.js';
+import type { ClientSettings, ResolvedClientSettings } from '../settings/client.settings.js';
+import type { discoverySchema } from '../settings/schema/discovery.schema.js';
+import type { Output } from '../settings/schema/schema.js';
+import type { AssemblyContext, Lazy } from './assembly.context.js';
+
+type Setting = Output<typeof discoverySchema>;
+type Fields = Exclude<Setting, DiscoveryClient | (abstract new (...args: never[]) => unknown)>;
+type Connect = <T extends object>(api: Contract<T>, settings: ClientSettings) => T;
+
+const REGISTRY_TIMEOUT = 5000;
+const NAMES = { eureka: 'Eureka', consul: 'Consul', nacos: 'Nacos' };
+
+/** The discovery client that the settings at `place` ask for, or nothing if they have problems. */
+export function createDiscoveryClient(
+  settings: Setting,
+  context: AssemblyContext,
+  defaults: ResolvedClientSettings,
+  place: string,
+): Lazy<DiscoveryClient> | undefined {
+  if (typeof settings === 'function' || 'getInstances' in settings) {
+    return context.resolve<DiscoveryClient>(settings, 'getInstances', place);
+  }
+  const problems = discoveryProblems(settings, place);
+  for (const problem of problems) context.report(problem);
+  const { type } = settings;
+  if (!type || problems.length > 0) return undefined;
+
+  const create = (owner: AssemblyContext): DiscoveryClient => {
+    if (type !== 'dns') {
+      return createRegistry(NAMES[type], settings, (api, own) =>
+        owner.internalClient(api, own, defaults),
+      );
+    }
+    const dns = new DnsDiscoveryClient(settings);
+    owner.onClose(() => dns.close());
+    return dns;
+  };
+  const { proxy, tls, transport } = defaults;
+  const whole = { sorted: true, depth: 3, maxStringLength: null, maxArrayLength: null };
+  const key = inspect(['discovery', settings, proxy, tls, transport], whole);
+  return { value: context.shared(key, create) };
+}
+
+function createRegistry(name: string, settings: Fields, connect: Connect): DiscoveryClient {
+  const { url: urls = [], timeout = REGISTRY_TIMEOUT, token = '' } = settings;
+  const addresses = urls.map((url) => registryAddress(url, settings));
+  // Where there is another server, asking that one is the retry.
+  const common = { timeout, ...(urls.length > 1 && { retry: false as const }) };
+  const servers = addresses.map((address) => {
+    const server = createServer(settings, address, (api, own) =>
+      connect(api, { ...common, ...own }),
+    );
+    return [address.baseUrl, server] as const;
+  });
+  const passwords = addresses.map(({ credentials }) => credentials?.password ?? '');
+  return new RegistryDiscoveryClient(name, new Map(servers), [token, ...passwords]);
+}
+
+function createServer(
+  settings: Fields,
+  { baseUrl, credentials }: RegistryAddress,
+  connect: Connect,
+): RegistryServer<unknown> {
+  if (settings.type === 'nacos') {
+    return new NacosServer(connect(NacosApi, { baseUrl }), settings, credentials);
+  }
+  const auth = credentials && { type: 'basic' as const, ...credentials };
+  if (settings.type === 'eureka') {
+    return new EurekaServer(connect(EurekaApi, { baseUrl, auth }), settings);
+  }
+  const headers = settings.token ? { 'x-consul-token': settings.token } : undefined;
+  return new ConsulServer(connect(ConsulApi, { baseUrl, auth, headers }), settings);
+}

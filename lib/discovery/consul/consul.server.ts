@@ -1,0 +1,40 @@
+import { CoApiError } from '../../errors/coapi.error.js';
+import type { ServiceInstance } from '../../load-balancer/service-instance.js';
+import type { DiscoverySettings } from '../discovery.settings.js';
+import { instanceUrl } from '../instance-url.js';
+import { entriesWith, metadataOf, schemeOf, weightOf } from '../registry/registry-fields.js';
+import type { RegistryServer } from '../registry/registry-server.js';
+import type { ConsulApi, ConsulEntry } from './consul.api.js';
+
+/** One Consul agent. */
+export class ConsulServer implements RegistryServer<ConsulEntry> {
+  constructor(
+    private readonly api: ConsulApi,
+    private readonly settings: DiscoverySettings,
+  ) {}
+
+  async entriesOf(serviceId: string): Promise<ConsulEntry[]> {
+    const { datacenter: dc, namespace: ns, partition, tags: tag } = this.settings;
+    const query = { passing: true, dc, ns, partition, tag };
+    const { headers, body } = await this.api.health(serviceId, query);
+    const entries = entriesWith<ConsulEntry>('Service', body);
+    // Consul answers a token that may not read with 200 and an empty list.
+    if (entries.length === 0 && headers['x-consul-results-filtered-by-acls'] === 'true') {
+      throw new CoApiError(`the token needs service:read on ${serviceId}, and node:read`);
+    }
+    return entries;
+  }
+
+  toInstance({ Node: node, Service: service }: ConsulEntry): ServiceInstance {
+    const metadata = metadataOf(service?.Meta);
+    const scheme = schemeOf(metadata, this.settings.scheme);
+    return {
+      url: instanceUrl(scheme, service?.Address || node?.Address, service?.Port),
+      // A service's ID is unique only on its node.
+      id: [node?.Node, service?.ID].filter(Boolean).join(':') || undefined,
+      weight: weightOf(service?.Weights?.Passing),
+      zone: metadata.zone || service?.Locality?.Zone || node?.Locality?.Zone || undefined,
+      metadata,
+    };
+  }
+}

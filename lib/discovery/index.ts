@@ -1,0 +1,1 @@
+export type { DiscoverySettings } from './discovery.settings.js';
