@@ -1,0 +1,63 @@
+import type { ClientRequest } from '../http/client-request.js';
+import type { ClientResponse } from '../http/client-response.js';
+import type { ExchangeHandler, ExchangeInterceptor } from '../http/exchange-interceptor.js';
+import { isTokenCache, type CachedExpirableTokenProvider } from './cached-token.provider.js';
+import { authError, credentialFor } from './credential-wait.js';
+import {
+  toExpirableToken,
+  type ExpirableToken,
+  type ExpirableTokenProvider,
+} from './expirable-token.js';
+import { valueOf } from './provided.js';
+
+/**
+ * Sends a provider's token as `Authorization: Bearer …`, unless the request has that header. With a
+ * `CachedExpirableTokenProvider`, a 401 evicts the token and the call is replayed once.
+ */
+export class BearerTokenInterceptor implements ExchangeInterceptor {
+  readonly #provider: ExpirableTokenProvider;
+  readonly #cache: CachedExpirableTokenProvider | undefined;
+
+  constructor(tokenProvider: ExpirableTokenProvider) {
+    this.#provider = tokenProvider;
+    this.#cache = isTokenCache(tokenProvider) ? tokenProvider : undefined;
+  }
+
+  intercept(request: ClientRequest, next: ExchangeHandler): Promise<ClientResponse> {
+    if (request.crossOrigin || request.headers.authorization !== undefined) return next(request);
+    let kept: ExpirableToken | undefined;
+    try {
+      kept = this.#cache?.peek(request);
+    } catch (failure) {
+      return Promise.reject(authError('a token', failure, request));
+    }
+    return kept ? this.#send(request, kept, next) : this.#fetchAndSend(request, next);
+  }
+
+  async #fetchAndSend(request: ClientRequest, next: ExchangeHandler): Promise<ClientResponse> {
+    const token = await credentialFor(request, 'a token', async () =>
+      toExpirableToken(await valueOf(this.#provider.getToken(request), request)),
+    );
+    return this.#send(request, token, next);
+  }
+
+  #send(
+    request: ClientRequest,
+    token: ExpirableToken,
+    next: ExchangeHandler,
+  ): Promise<ClientResponse> {
+    const sent = next(request.with({ headers: { authorization: `Bearer ${token.token}` } }));
+    const cache = this.#cache;
+    if (!cache) return sent;
+    return sent.then((response) => {
+      const { call } = request;
+      // After a redirect the first server has acted on the request, and the 401 is another URL's.
+      if (response.status !== 401 || call.redirected || call.reauthenticated) return response;
+      cache.evict(token, request);
+      if (!request.replayable) return response;
+      call.reauthenticated = true;
+      if (!Buffer.isBuffer(response.body)) response.body.on('error', () => {}).destroy();
+      return this.intercept(request, next);
+    });
+  }
+}

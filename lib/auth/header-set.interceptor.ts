@@ -1,0 +1,50 @@
+import { CoApiDefinitionError } from '../errors/definition.error.js';
+import { InvalidValueError, reportInvalid } from '../errors/invalid-value.error.js';
+import type { ClientRequest } from '../http/client-request.js';
+import type { ClientResponse } from '../http/client-response.js';
+import type { ExchangeHandler, ExchangeInterceptor } from '../http/exchange-interceptor.js';
+import { headerName } from '../http/headers.js';
+import { credentialFor } from './credential-wait.js';
+import { valueOf, type Provided } from './provided.js';
+
+/** A source of a header's value. */
+export interface HeaderValueProvider {
+  getHeaderValue(request: ClientRequest): Provided<string>;
+}
+
+/** Sets a header from a provider. A request that has the header keeps it, and the provider is not asked. */
+export class HeaderSetInterceptor implements ExchangeInterceptor {
+  readonly #name: string;
+  readonly #provider: HeaderValueProvider;
+  readonly #mapper: (value: string) => string;
+
+  constructor(
+    name: string,
+    provider: HeaderValueProvider | HeaderValueProvider['getHeaderValue'],
+    mapper: (value: string) => string = (value) => value,
+  ) {
+    this.#name = reportInvalid(
+      () => headerName(name),
+      (reason) => {
+        throw new CoApiDefinitionError([`HeaderSetInterceptor: ${reason}`]);
+      },
+    )!;
+    this.#provider = typeof provider === 'function' ? { getHeaderValue: provider } : provider;
+    this.#mapper = mapper;
+  }
+
+  async intercept(request: ClientRequest, next: ExchangeHandler): Promise<ClientResponse> {
+    const name = this.#name;
+    if (request.crossOrigin || request.headers[name] !== undefined) return next(request);
+    const value = await credentialFor(request, `the header ${name}`, async () => {
+      const given = await valueOf(this.#provider.getHeaderValue(request), request);
+      return textOf(this.#mapper(textOf(given, 'provider')), 'mapper');
+    });
+    return next(request.with({ headers: { [name]: value } }));
+  }
+}
+
+function textOf(value: unknown, source: string): string {
+  if (typeof value === 'string' && value !== '') return value;
+  throw new InvalidValueError(`the ${source} gave no text.`);
+}

@@ -1,0 +1,24 @@
+import type { ClientRequest } from '../http/client-request.js';
+import type { ClientResponse } from '../http/client-response.js';
+import type { ExchangeHandler, ExchangeInterceptor } from '../http/exchange-interceptor.js';
+import { needInboundRequests } from '../http/inbound-request.js';
+
+/** Copies headers from the request that the app is serving, unless the call has its own. */
+export class PropagateHeadersInterceptor implements ExchangeInterceptor {
+  /** @param names In lower case. */
+  constructor(private readonly names: readonly string[]) {
+    needInboundRequests();
+  }
+
+  intercept(request: ClientRequest, next: ExchangeHandler): Promise<ClientResponse> {
+    const { inbound } = request.call;
+    if (!inbound || request.crossOrigin) return next(request);
+    let headers: Record<string, string> | undefined;
+    for (const name of this.names) {
+      const value = inbound.headers[name];
+      if (value === undefined || request.headers[name] !== undefined) continue;
+      (headers ??= {})[name] = Array.isArray(value) ? value.join(', ') : value;
+    }
+    return next(headers ? request.with({ headers }) : request);
+  }
+}
