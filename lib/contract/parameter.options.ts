@@ -6,6 +6,9 @@ export const PARAM_STYLES = ['repeat', 'comma', 'space', 'pipe', 'brackets', 'de
 /** How a list or an object is written in a query or a form. */
 export type ParamStyle = (typeof PARAM_STYLES)[number];
 
+/** `String`, `Number`, `Boolean`, `BigInt`, `Date`, `Object` or a class. */
+export type ValueType = BigIntConstructor | (abstract new (...args: never[]) => unknown);
+
 /** What the decorators of named values share. */
 export interface ValueOptions {
   /**
@@ -13,6 +16,11 @@ export interface ValueOptions {
    * share one parameter, which gathers them in one object.
    */
   field?: string;
+  /**
+   * What a controller converts the value to, where the compiler leaves no trace of its type:
+   * `Number` for a `field` or a union, `[Number]` for a list of numbers. Clients ignore it.
+   */
+  type?: ValueType | readonly [ValueType];
 }
 
 /** The options of `@PathVariable`. */

@@ -1,0 +1,77 @@
+import {
+  Inject,
+  Injectable,
+  type CallHandler,
+  type ExecutionContext,
+  type NestInterceptor,
+  type OnModuleInit,
+} from '@nestjs/common';
+import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import type { Observable } from 'rxjs';
+import type { Contract } from '../contract/contract.description.js';
+import { CoApiDefinitionError } from '../errors/definition.error.js';
+import { recordBodies } from './platform/body-recorder.js';
+import { admitAllBodies, isFastify, useFastifyPaths } from './platform/fastify.js';
+import { ResponseInterceptor } from './response/response.interceptor.js';
+import { CONTROLLER_PLAN, type ControllerPlan } from './routing/route.js';
+
+const prepared = new WeakSet<ApplicationConfig>();
+
+/**
+ * Checks an application's exchange controllers and prepares its platform for them. It is an
+ * interceptor only because Nest creates those for a controller without any module to import.
+ */
+@Injectable()
+export class ExchangeHost implements NestInterceptor, OnModuleInit {
+  /** Empty for every host but the application's first. */
+  private readonly plans = new Map<Contract, ControllerPlan>();
+
+  constructor(
+    @Inject(ApplicationConfig) config: ApplicationConfig,
+    @Inject(ModulesContainer) modules: ModulesContainer,
+    @Inject(HttpAdapterHost) private readonly host: HttpAdapterHost,
+  ) {
+    if (prepared.has(config)) return;
+    prepared.add(config);
+    for (const { controllers } of modules.values()) {
+      for (const { metatype } of controllers.values()) {
+        const plan = metatype && Reflect.getMetadata(CONTROLLER_PLAN, metatype);
+        if (plan) this.plans.set(metatype as Contract, plan as ControllerPlan);
+      }
+    }
+    const problems = [...this.plans.values()].flatMap((plan) => plan.problems);
+    if (problems.length > 0) throw new CoApiDefinitionError(problems);
+
+    // Added ahead of the application's own, so that they all see results before these are encoded.
+    config.addGlobalInterceptor(new ResponseInterceptor(host));
+    // A testing module gets its platform later.
+    if (host.httpAdapter) this.choosePaths();
+    else host.init$?.subscribe(() => this.choosePaths());
+  }
+
+  onModuleInit(): void {
+    const adapter = this.host.httpAdapter;
+    if (!adapter || this.plans.size === 0) return;
+    const routes = [...this.plans.values()].flatMap((plan) => plan.routes);
+    const unportable = routes.filter(({ path }) => path.fastify === undefined);
+    if (isFastify(adapter) && unportable.length > 0) {
+      throw new CoApiDefinitionError(
+        unportable.map(
+          ({ method }) =>
+            `${method.label}: Fastify cannot route a literal *, nor a keepSlashes variable before the end of the URL. Change the URL, or the platform.`,
+        ),
+      );
+    }
+    if (isFastify(adapter)) admitAllBodies(adapter);
+    recordBodies(adapter, routes);
+  }
+
+  intercept(_context: ExecutionContext, next: CallHandler): Observable<unknown> {
+    return next.handle();
+  }
+
+  private choosePaths(): void {
+    const fastify = isFastify(this.host.httpAdapter);
+    for (const [controller, { routes }] of this.plans) useFastifyPaths(controller, routes, fastify);
+  }
+}

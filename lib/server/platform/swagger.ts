@@ -1,0 +1,125 @@
+import { BYTES_TYPE, mediaTypeOf } from '../../http/codec/media-type.js';
+import { TEXT_TYPE } from '../media-range.js';
+import { isBinary, isList, itemType, typeName } from '../request/value-type.js';
+import { offeredTypes } from '../response/negotiation.js';
+import type { Binding, Route } from '../routing/route.js';
+
+type Entry = Record<string, unknown>;
+
+// The keys of @nestjs/swagger's decorators. Writing them directly keeps that package optional.
+const PARAMETERS = 'swagger/apiParameters';
+const CONSUMES = 'swagger/apiConsumes';
+const PRODUCES = 'swagger/apiProduces';
+
+const SCHEMAS: Record<string, Entry | undefined> = {
+  Number: { type: 'number' },
+  Boolean: { type: 'boolean' },
+  BigInt: { type: 'integer', format: 'int64' },
+  Date: { type: 'string', format: 'date-time' },
+  String: { type: 'string' },
+};
+
+const STYLES: Record<string, Entry | undefined> = {
+  comma: { style: 'form', explode: false },
+  space: { style: 'spaceDelimited', explode: false },
+  pipe: { style: 'pipeDelimited', explode: false },
+  deepObject: { style: 'deepObject', explode: true },
+};
+
+/** Tells @nestjs/swagger what it cannot see by itself. The user's own decorators win. */
+export function documentRoute(handler: object, route: Route): void {
+  const bindings = route.slots.flatMap((slot) => slot.bindings);
+  const entries = [...((Reflect.getMetadata(PARAMETERS, handler) ?? []) as Entry[])];
+  const derived = [...parameterEntries(route, bindings), ...bodyEntries(route, bindings)];
+  for (const entry of derived) {
+    const at = entries.findIndex(
+      (own) => own.in === entry.in && (own.in === 'body' || own.name === entry.name),
+    );
+    const own = entries[at];
+    const { type, schema, ...rest } = entry;
+    if (!own) entries.push(entry);
+    else if (own.type || own.schema || own.content) entries[at] = { ...rest, ...own };
+    else entries[at] = { ...entry, ...own };
+  }
+  if (entries.length > 0) Reflect.defineMetadata(PARAMETERS, entries, handler);
+
+  const bodyType = bindings.find(({ kind }) => kind === 'body')?.type;
+  const implied = isBinary(bodyType) ? BYTES_TYPE : typeName(bodyType) === 'String' && TEXT_TYPE;
+  const consumes = route.consumes ?? implied;
+  const produces = route.streams ? offeredTypes(route).slice(0, 1) : route.produces;
+  if (consumes) defineDefault(CONSUMES, [mediaTypeOf(consumes)], handler);
+  if (produces.length > 0) defineDefault(PRODUCES, produces, handler);
+}
+
+function defineDefault(key: string, value: unknown, handler: object): void {
+  if (!Reflect.hasMetadata(key, handler)) Reflect.defineMetadata(key, value, handler);
+}
+
+function* parameterEntries(route: Route, bindings: Binding[]): Iterable<Entry> {
+  const inQuery = route.template.query.flatMap(({ variables }) => variables);
+  for (const variable of [...route.path.names.keys(), ...inQuery]) {
+    const binding = bindings.find(({ kind, name }) => kind === 'path' && name === variable);
+    const name = route.path.names.get(variable);
+    const pair = route.template.query.find(({ variables }) => variables.includes(variable));
+    yield {
+      ...(name ? { in: 'path', name } : { in: 'query', name: pair!.literals[0]!.split('=')[0] }),
+      required: true,
+      ...typeEntry(binding ?? { type: String, options: {} }),
+    };
+  }
+  for (const binding of bindings) {
+    const { kind, name, options } = binding;
+    const place = kind === 'param' && !route.form ? 'query' : kind;
+    if (name === undefined || !['query', 'header', 'cookie'].includes(place)) continue;
+    yield {
+      in: place,
+      name: options.style === 'brackets' ? `${name}[]` : name,
+      required: options.required === true,
+      ...STYLES[options.style ?? ''],
+      ...typeEntry(binding),
+    };
+    // Swagger finds the bare name by itself, and would call it required.
+    if (options.style === 'brackets') yield { in: place, name, required: false };
+  }
+}
+
+function* bodyEntries(route: Route, bindings: Binding[]): Iterable<Entry> {
+  const body = bindings.find(({ kind }) => kind === 'body');
+  const fields = bindings.filter(
+    ({ kind, name }) => name !== undefined && (kind === 'part' || (kind === 'param' && route.form)),
+  );
+  if (fields.length > 0) {
+    const properties = Object.fromEntries(fields.map((field) => [field.name, schemaOf(field)]));
+    const required = fields.filter(({ options }) => options.required).map(({ name }) => name);
+    const schema = { type: 'object', properties, ...(required.length > 0 && { required }) };
+    yield { in: 'body', required: true, type: String, schema };
+  } else if (body && !isModel(body.type)) {
+    const schema = isList(body.type) ? { type: 'array', items: {} } : plainSchema(body.type);
+    yield { in: 'body', required: true, type: String, schema: schema ?? {} };
+  }
+}
+
+/** A class is left to Swagger, which makes a named schema of it. */
+function typeEntry(binding: Pick<Binding, 'type' | 'options'>): Entry {
+  return isModel(binding.type)
+    ? { type: binding.type }
+    : { type: String, schema: schemaOf(binding) };
+}
+
+function schemaOf({ type, options }: Pick<Binding, 'type' | 'options'>): Entry {
+  const object = options.style === 'deepObject' || isModel(type);
+  const schema = isList(type)
+    ? { type: 'array', items: plainSchema(itemType(type)) ?? SCHEMAS.String }
+    : (plainSchema(type) ?? { type: object ? 'object' : 'string' });
+  const fallback = typeof options.default === 'bigint' ? undefined : options.default;
+  return { ...schema, ...(fallback !== undefined && { default: fallback }) };
+}
+
+function plainSchema(type: unknown): Entry | undefined {
+  return isBinary(type) ? { type: 'string', format: 'binary' } : SCHEMAS[typeName(type)];
+}
+
+function isModel(type: unknown): boolean {
+  const opaque = ['Object', 'Map', 'FormData', 'URLSearchParams', 'Observable'];
+  return !isList(type) && !plainSchema(type) && !opaque.includes(typeName(type));
+}

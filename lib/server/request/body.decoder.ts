@@ -1,0 +1,85 @@
+import { Readable } from 'node:stream';
+import { UnsupportedMediaTypeException } from '@nestjs/common';
+import { from } from 'rxjs';
+import { InvalidValueError } from '../../errors/invalid-value.error.js';
+import { mediaTypeOf, FORM_TYPE, isJson, isNdjson } from '../../http/codec/media-type.js';
+import { NdjsonParser } from '../../http/stream/ndjson.parser.js';
+import { MULTIPART_TYPE } from '../media-range.js';
+import { bytesAs } from './bytes.converter.js';
+import { jsonAs } from './json.converter.js';
+import { readParts, toFormData } from './multipart.decoder.js';
+import { formDecode, readEntries } from './params.decoder.js';
+import { partsAsObject } from './part.converter.js';
+import { decodeText, parseJson, type RequestBody } from './request-body.js';
+import { isBinary, isList, typeName } from './value-type.js';
+import { convert, isScalar } from './value.converter.js';
+
+/** The argument of a `@RequestBody()`: by its declared type, or else by its media type. */
+export async function decodeBody(body: RequestBody, type: unknown): Promise<unknown> {
+  if (!body.present) return undefined;
+  const name = typeName(type);
+  if (name === 'Readable') return Readable.from(body.chunks(), { objectMode: false });
+  if (name === 'ReadableStream') return Readable.toWeb(Readable.from(body.chunks()));
+  if (isBinary(type)) return bytesAs(type, await body.bytes(), body.type);
+  if (name === 'String') return body.text();
+  if (name === 'URLSearchParams') {
+    requireType(body, FORM_TYPE);
+    return new URLSearchParams(
+      (await body.pairs()).map(([key, text]): [string, string] => [key, formDecode(text)]),
+    );
+  }
+  const media = mediaTypeOf(body.type);
+  if (name === 'FormData') {
+    requireType(body, MULTIPART_TYPE);
+    return toFormData(await readParts(body));
+  }
+  if (media === MULTIPART_TYPE && !isScalar(type) && !isList(type) && name !== 'Observable') {
+    return partsAsObject(await readParts(body), type);
+  }
+  if (media === FORM_TYPE && name !== 'Observable') {
+    return convert(readEntries(await body.pairs(), 'deepObject'), type, 'The body');
+  }
+  if (isNdjson(media) && name === 'Observable') return from(readLines(body));
+  if (isNdjson(media) && name === 'Object') return readLines(body);
+  if (isNdjson(media) && isList(type)) {
+    const lines = (await body.text()).split('\n').filter((line) => line.trim());
+    return jsonAs(
+      lines.map((line) => parseJson(line, 'A line of the body')),
+      type,
+      'The body',
+    );
+  }
+  if (isJson(media) || (body.consumed && !media.startsWith('text/'))) {
+    return jsonAs(body.consumed ? body.parsed : await readJson(body), type, 'The body');
+  }
+  if (isScalar(type)) return convert(await body.text(), type, 'The body');
+  if (name !== 'Object') throw new UnsupportedMediaTypeException('The body must be JSON.');
+  return isText(media) ? body.text() : body.bytes();
+}
+
+function requireType(body: RequestBody, type: string): void {
+  if (mediaTypeOf(body.type) === type) return;
+  throw new UnsupportedMediaTypeException(`The body must be ${type}.`);
+}
+
+async function readJson(body: RequestBody): Promise<unknown> {
+  const text = await body.text();
+  return text === '' ? undefined : parseJson(text, 'The body');
+}
+
+async function* readLines(body: RequestBody): AsyncIterable<unknown> {
+  const parser = new NdjsonParser(body.limit);
+  try {
+    for await (const chunk of body.chunks()) yield* parseLines(parser.feed(chunk));
+    yield* parseLines(parser.end());
+  } catch (error) {
+    throw error instanceof InvalidValueError ? body.tooLarge('A line of the body') : error;
+  }
+}
+
+function* parseLines(lines: Iterable<Buffer>): Iterable<unknown> {
+  for (const line of lines) {
+    const text = decodeText(line);
+    if (text.trim()) yield parseJson(text, 'A line of the body');
+  }
+}

@@ -1,0 +1,18 @@
+import { BadRequestException } from '@nestjs/common';
+import { from } from 'rxjs';
+import { isList, typeName } from './value-type.js';
+import { convert, isScalar } from './value.converter.js';
+
+/** Checks a JSON value against the declared type. Its properties are for pipes to check. */
+export function jsonAs(value: unknown, type: unknown, where: string): unknown {
+  const name = typeName(type);
+  if (name === 'Object' || value === undefined) return value;
+  if (isScalar(type)) return convert(typeof value === 'object' ? [] : String(value), type, where);
+  const list = isList(type) || name === 'Observable';
+  if (typeof value !== 'object' || value === null || Array.isArray(value) !== list) {
+    throw new BadRequestException(`${where} must be a JSON ${list ? 'array' : 'object'}.`);
+  }
+  if (name === 'Observable') return from(value as unknown[]);
+  if (name === 'Set') return new Set(value as unknown[]);
+  return name === 'Map' ? new Map(Object.entries(value)) : value;
+}

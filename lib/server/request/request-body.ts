@@ -1,0 +1,126 @@
+import {
+  BadRequestException,
+  PayloadTooLargeException,
+  UnsupportedMediaTypeException,
+} from '@nestjs/common';
+import { CoApiError } from '../../errors/coapi.error.js';
+import { recordedBody } from '../platform/body-recorder.js';
+import type { ServerExchange } from '../server-exchange.js';
+import { parsePairs, type Pair } from './params.decoder.js';
+
+/** A request's body, whether or not the platform has read it already. */
+export class RequestBody {
+  /** The `Content-Type`, or empty. */
+  readonly type: string;
+  readonly present: boolean;
+  /** The platform or a middleware has read it, and left what it made of it in `parsed`. */
+  readonly consumed: boolean;
+  readonly parsed: unknown;
+  readonly limit: number;
+
+  constructor(private readonly exchange: ServerExchange) {
+    const { headers, readableDidRead, readableEnded } = exchange.incoming;
+    this.type = headers['content-type'] ?? '';
+    this.present =
+      this.type !== '' || 'transfer-encoding' in headers || Number(headers['content-length']) > 0;
+    this.parsed = exchange.request.body;
+    this.consumed = readableDidRead || readableEnded;
+    this.limit = exchange.route.maxBodySize;
+  }
+
+  /** Its bytes as they arrive. Stopping early leaves the connection fit for a response. */
+  async *chunks(): AsyncIterable<Buffer> {
+    if (this.consumed) return yield this.requireOriginal();
+    const { incoming } = this.exchange;
+    if (!/^(identity)?$/i.test(incoming.headers['content-encoding'] ?? '')) {
+      throw new UnsupportedMediaTypeException('The body must have no Content-Encoding.');
+    }
+    try {
+      yield* incoming.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>;
+    } catch (cause) {
+      throw new BadRequestException('The body did not arrive whole.', { cause });
+    } finally {
+      incoming.resume();
+    }
+  }
+
+  async bytes(): Promise<Buffer> {
+    const chunks: Buffer[] = [];
+    let size = 0;
+    for await (const chunk of this.chunks()) {
+      size += chunk.length;
+      if (size > this.limit) throw this.tooLarge();
+      chunks.push(chunk);
+    }
+    return Buffer.concat(chunks);
+  }
+
+  async text(): Promise<string> {
+    if (this.consumed && typeof this.parsed === 'string' && !this.original()) return this.parsed;
+    return decodeText(await this.bytes(), /;\s*charset="?([^";\s]+)/i.exec(this.type)?.[1]);
+  }
+
+  /** Its fields, if it is a form. */
+  async pairs(): Promise<Pair[]> {
+    if (!this.present) return [];
+    if (!this.consumed || this.original()) return parsePairs(await this.text());
+    return Object.entries(this.parsed ?? {}).flatMap(([name, value]) => flatten(name, value));
+  }
+
+  tooLarge(what = 'The body'): Error {
+    return new PayloadTooLargeException(`${what} is over ${this.limit} bytes.`);
+  }
+
+  private original(): Buffer | undefined {
+    const { request, incoming } = this.exchange;
+    const bytes = request.rawBody ?? recordedBody(incoming);
+    if (!bytes) return Buffer.isBuffer(this.parsed) ? this.parsed : undefined;
+    if (bytes.length > this.limit) throw this.tooLarge();
+    return bytes;
+  }
+
+  private requireOriginal(): Buffer {
+    const bytes = this.original();
+    if (bytes) return bytes;
+    if (typeof this.parsed === 'string' && /^text\//i.test(this.type))
+      return Buffer.from(this.parsed);
+    const { method, consumes } = this.exchange.route;
+    if (!consumes) throw new UnsupportedMediaTypeException('The body must be text or bytes.');
+    throw new CoApiError(
+      `${method.label}: something else has read the body. Remove that interceptor or middleware ` +
+        'from the route, or create the application with `rawBody: true`.',
+    );
+  }
+}
+
+export function decodeText(bytes: Buffer, charset = 'utf-8'): string {
+  try {
+    return new TextDecoder(charset, { fatal: true, ignoreBOM: true }).decode(bytes);
+  } catch {
+    throw new BadRequestException(
+      'The body is not text in the charset that it names, or in UTF-8.',
+    );
+  }
+}
+
+export function parseJson(text: string, where: string): unknown {
+  try {
+    return JSON.parse(text.replace(/^\uFEFF/, ''), (key, value: unknown) => {
+      if (key === '__proto__') throw new SyntaxError();
+      return value;
+    });
+  } catch {
+    throw new BadRequestException(`${where} is not valid JSON, or has the key __proto__.`);
+  }
+}
+
+/** Turns a form that the platform has parsed back into pairs. */
+function flatten(name: string, value: unknown): Pair[] {
+  if (Array.isArray(value) && value.every((item) => typeof item !== 'object')) {
+    return value.flatMap((item) => flatten(name, item));
+  }
+  if (typeof value === 'object' && value !== null) {
+    return Object.entries(value).flatMap(([key, item]) => flatten(`${name}[${key}]`, item));
+  }
+  return [[name, encodeURIComponent(String(value)).replaceAll('%2C', ',')]];
+}

@@ -1,0 +1,30 @@
+import { NotAcceptableException } from '@nestjs/common';
+import Negotiator from 'negotiator';
+import { EVENT_STREAM_TYPE, JSON_TYPE, NDJSON_TYPE } from '../../http/codec/media-type.js';
+import { withoutCharset } from '../media-range.js';
+import type { Route } from '../routing/route.js';
+import type { ServerExchange } from '../server-exchange.js';
+
+/** The media types that a route can answer with. Empty when its result decides. */
+export function offeredTypes({ produces, streams, method }: Route): string[] {
+  const declared = produces.filter((type) => !type.includes('*')).map(withoutCharset);
+  if (declared.length > 0 || !streams) return declared;
+  if (method.options.responseType === 'events') return [EVENT_STREAM_TYPE];
+  return [NDJSON_TYPE, JSON_TYPE, EVENT_STREAM_TYPE];
+}
+
+/** The offered types that the request accepts, the best first. */
+export function acceptedTypes({ route, incoming }: ServerExchange): string[] {
+  const offered = offeredTypes(route);
+  const { accept } = incoming.headers;
+  if (!accept || offered.length === 0) return offered;
+  return new Negotiator({ headers: { accept: withoutCharset(accept) } }).mediaTypes(offered);
+}
+
+/** Only a route that names all of its types can refuse a request for another. */
+export function checkAccept(exchange: ServerExchange): void {
+  const { produces } = exchange.route;
+  if (produces.length === 0 || produces.some((type) => type.includes('*'))) return;
+  if (acceptedTypes(exchange).length > 0) return;
+  throw new NotAcceptableException(`The response can only be ${produces.join(' or ')}.`);
+}

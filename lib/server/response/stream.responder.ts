@@ -1,0 +1,103 @@
+import { PassThrough } from 'node:stream';
+import { StreamableFile } from '@nestjs/common';
+import { Observable, Subject, takeUntil, tap } from 'rxjs';
+import { CoApiError } from '../../errors/coapi.error.js';
+import type { ServerExchange } from '../server-exchange.js';
+import { logger } from './file.adapter.js';
+import { offeredTypes } from './negotiation.js';
+import type { ResponseWriter } from './response.writer.js';
+import { formatOf, type StreamFormat } from './stream.format.js';
+
+/** How long the headers wait for a first item, so that an early failure can still set the status. */
+const HEADERS_DELAY = 200;
+/** An Observable cannot be paused, so a client that does not read would use up the memory. */
+const MAX_BACKLOG = 64 * 2 ** 20;
+/** These keep compression middleware and nginx from holding items back. */
+const UNBUFFERED = { 'cache-control': 'no-cache, no-transform', 'x-accel-buffering': 'no' };
+
+/**
+ * Hands Nest one body, and goes on writing `items` into it after that. A failure before then goes
+ * to the exception filters, and one after it cuts the connection.
+ */
+export function streamResponse(
+  items: Observable<unknown>,
+  exchange: ServerExchange,
+  writer: ResponseWriter,
+): Observable<unknown> {
+  return new Observable((nest) => {
+    const { route, outgoing, signal } = exchange;
+    const body = new PassThrough();
+    const closed = new Subject<void>();
+    let format: StreamFormat | undefined;
+    let opened = false;
+    let piped = false;
+    let empty = true;
+    let timer: NodeJS.Timeout | undefined;
+
+    const reply = (value: unknown): void => {
+      nest.next(value);
+      nest.complete();
+    };
+    const mediaType = (): string => writer.mediaTypes()[0] ?? offeredTypes(route)[0]!;
+    const currentFormat = (): StreamFormat => (format ??= formatOf(route, mediaType()));
+    const open = (): void => {
+      if (opened || nest.closed) return;
+      currentFormat();
+      writer.writeHead(mediaType(), UNBUFFERED);
+      opened = true;
+      outgoing.once('pipe', () => {
+        piped = true;
+        outgoing.flushHeaders();
+      });
+      reply(new StreamableFile(body));
+    };
+    const fail = (error: unknown): void => {
+      closed.next();
+      if (!opened) return nest.error(error);
+      logger.error(`${route.method.label}: its stream failed.`, (error as Error)?.stack ?? error);
+      const cut = (): unknown => setImmediate(() => exchange.cut(error));
+      if (piped) cut();
+      else outgoing.once('pipe', cut);
+    };
+    const write = (item: unknown): void => {
+      // Not the controller's stream: an error entity, or what an interceptor put in its place.
+      if (!exchange.streaming) return reply(writer.encode(item));
+      const text = currentFormat().item(item, empty);
+      empty = false;
+      if (!body.write(text)) exchange.backpressure ??= drained();
+      if (body.writableLength > MAX_BACKLOG + text.length) {
+        throw new CoApiError(
+          'The client is 64 MB behind. Return an async iterable, which can wait.',
+        );
+      }
+      open();
+    };
+    const drained = async (): Promise<void> => {
+      await new Promise((resolve) => body.once('drain', resolve));
+      exchange.backpressure = undefined;
+    };
+    const end = (): void => {
+      if (!opened && nest.closed) return;
+      body.end(currentFormat().end(empty));
+      open();
+    };
+
+    if (signal.aborted) return reply(undefined);
+    exchange.onStreaming = () => {
+      timer ??= setTimeout(() => {
+        try {
+          open();
+        } catch (error) {
+          fail(error);
+        }
+      }, HEADERS_DELAY);
+    };
+    outgoing.once('close', () => {
+      reply(undefined);
+      closed.next();
+      clearTimeout(timer);
+      body.destroy();
+    });
+    items.pipe(tap({ next: write, complete: end }), takeUntil(closed)).subscribe({ error: fail });
+  });
+}

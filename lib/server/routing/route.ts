@@ -1,0 +1,60 @@
+import type { RequestMethod } from '@nestjs/common';
+import type {
+  MethodDescription,
+  ParameterDescription,
+} from '../../contract/contract.description.js';
+import type { UrlTemplate } from '../../contract/url-template.js';
+import type { RoutePath } from './route-path.js';
+
+/** On a controller class: its {@link ControllerPlan}. */
+export const CONTROLLER_PLAN = Symbol('nestjs-coapi:controller');
+/** On a route's handler: its {@link Route}. */
+export const ROUTE = Symbol('nestjs-coapi:route');
+
+/** A parameter decorator, with the type that its value is converted to. */
+export interface Binding extends ParameterDescription {
+  readonly type: unknown;
+}
+
+/** The property of the request that Nest's `@Param()`, `@Query()` or `@Body()` reads. */
+export type Channel = 'params' | 'query' | 'body';
+
+/** One parameter of a controller's method. */
+export interface Slot {
+  readonly index: number;
+  /** Several when they have a `field`. */
+  readonly bindings: readonly Binding[];
+  /** Without one, the value goes through a custom decorator. */
+  readonly channel?: Channel;
+  /** Its property in the channel. Without one, it is the channel's whole value. */
+  readonly key?: string;
+}
+
+/** One exchange method, as it is served. */
+export interface Route {
+  readonly method: MethodDescription;
+  readonly verb: RequestMethod;
+  readonly template: UrlTemplate;
+  readonly path: RoutePath;
+  /** The declared types, by position. */
+  readonly types: readonly unknown[];
+  /** The parameters that no decorator of Nest's own has claimed. */
+  readonly slots: readonly Slot[];
+  /** The position after the last parameter. */
+  readonly arity: number;
+  /** Its `@RequestParam`s are the fields of a form. */
+  readonly form: boolean;
+  /** The media type that the request's body must have. */
+  readonly consumes?: string;
+  /** The media types of its `accept` option, which may be ranges. */
+  readonly produces: readonly string[];
+  /** It answers with items or events. */
+  readonly streams: boolean;
+  readonly maxBodySize: number;
+}
+
+/** A controller's routes, the most specific first, and its mistakes. */
+export interface ControllerPlan {
+  readonly routes: readonly Route[];
+  readonly problems: readonly string[];
+}
