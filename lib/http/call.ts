@@ -1,3 +1,4 @@
+import type { Readable } from 'node:stream';
 import type { AxiosRequestConfig } from 'axios';
 import type { CallInfo } from '../errors/call.error.js';
 import { CoApiTimeoutError } from '../errors/timeout.error.js';
@@ -27,6 +28,8 @@ export class Call extends Cancellation {
   request: ClientRequest | undefined;
   /** A successful response's body is handed over as a stream. */
   streaming = false;
+  /** That stream, once it is there. The call can be cancelled until it closes. */
+  download: Readable | undefined;
   /** The request that the app was serving when the call was made. */
   inbound: InboundRequest | undefined;
   /** Options that only Axios's Node adapter can honour. */

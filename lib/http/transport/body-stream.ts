@@ -1,0 +1,37 @@
+import { Readable } from 'node:stream';
+
+/** A streamed response's body. What arrived before a failure can still be read. */
+export class BodyStream extends Readable {
+  #failure: { error: unknown } | undefined;
+
+  constructor(
+    private readonly onDemand: () => void,
+    private readonly onDestroy: () => void,
+  ) {
+    super({ highWaterMark: 64 * 1024 });
+    // A failure before the caller listens must not crash the process. Reading reports it.
+    this.on('error', () => {});
+  }
+
+  /** Fails the stream once its buffer has been read. */
+  failAfterBuffer(error: unknown): void {
+    this.#failure = { error };
+    if (this.readableLength === 0) this.destroy(error as Error);
+  }
+
+  override read(size?: number): unknown {
+    const chunk: unknown = super.read(size);
+    const starved = this.readableLength === 0 || (chunk === null && size !== 0);
+    if (this.#failure && starved) this.destroy(this.#failure.error as Error);
+    return chunk;
+  }
+
+  override _read(): void {
+    this.onDemand();
+  }
+
+  override _destroy(error: Error | null, done: (error: Error | null) => void): void {
+    this.onDestroy();
+    done(error);
+  }
+}
