@@ -1,0 +1,1 @@
+export { enableTelemetry, type TelemetryOptions } from './enable-telemetry.js';

@@ -1,0 +1,103 @@
+import { STATUS_CODES } from 'node:http';
+import axios, {
+  type AxiosAdapter,
+  type AxiosResponse,
+  type InternalAxiosRequestConfig,
+} from 'axios';
+import { CoApiArgumentError } from '../../errors/argument.error.js';
+import { InvalidValueError } from '../../errors/invalid-value.error.js';
+import { Call } from '../../http/call.js';
+import type { ClientResponse } from '../../http/client-response.js';
+import { inboundRequests } from '../../http/inbound-request.js';
+import type { CallSupervisor } from '../call.supervisor.js';
+import type { Pipeline } from '../pipeline.js';
+import { isStreamed, readBody } from '../response/answer.js';
+import { toAxiosError } from './axios.error.js';
+import { applyAxiosOptions, type TransportKind } from './axios.options.js';
+import { hasOwnDecoder, readLikeAxios } from './axios.transforms.js';
+import { readConfig } from './config.reader.js';
+import type { Ticket, TicketedConfig } from './ticket.js';
+
+type Config = InternalAxiosRequestConfig & TicketedConfig;
+
+/** What a client's Axios adapter sends through. */
+export interface AdapterTarget {
+  readonly client: string;
+  readonly transport: TransportKind;
+  readonly pipeline: Pipeline;
+  readonly supervisor: CallSupervisor;
+}
+
+/** The Axios adapter that puts a client's pipeline under its Axios instance. */
+export function createAxiosAdapter(target: AdapterTarget): AxiosAdapter {
+  const { pipeline } = target;
+  const operation = { client: target.client, method: 'request' };
+
+  return async (config: Config): Promise<AxiosResponse> => {
+    const origin = config.coapi?.content;
+    const call = origin?.call ?? new Call(operation, pipeline.defaults.call);
+    let answer: AxiosResponse;
+    let accepted: boolean;
+    try {
+      const response = await send(target, call, config, origin);
+      const { status, headers } = response;
+      accepted =
+        !config.validateStatus ||
+        config.validateStatus(status) ||
+        call.settings.acceptStatus.includes(status);
+      const data =
+        origin &&
+        (isStreamed(origin.reading) || origin.reading === 'bytes' || !hasOwnDecoder(config))
+          ? readBody(call, response, origin.reading, accepted, pipeline.codecs)
+          : readLikeAxios(call, response, config, pipeline.codecs);
+      answer = { status, statusText: STATUS_CODES[status] ?? '', headers, data, config };
+    } catch (error) {
+      if (config.signal?.aborted) throw new axios.CanceledError(undefined, config as never);
+      throw toAxiosError(error, config);
+    }
+    if (accepted) return answer;
+    const code =
+      answer.status >= 400 && answer.status < 500 ? 'ERR_BAD_REQUEST' : 'ERR_BAD_RESPONSE';
+    throw new axios.AxiosError(
+      `Request failed with status code ${answer.status}`,
+      code,
+      config,
+      undefined,
+      answer,
+    );
+  };
+}
+
+function send(
+  target: AdapterTarget,
+  call: Call,
+  config: Config,
+  origin: Ticket['content'],
+): Promise<ClientResponse> {
+  const { pipeline, supervisor } = target;
+  let draft;
+  try {
+    applyAxiosOptions(config, call, target.transport);
+    draft = readConfig(config, origin, pipeline.defaults.baseUrl);
+  } catch (error) {
+    if (!(error instanceof InvalidValueError)) throw error;
+    const request = { method: String(config.method).toUpperCase(), url: config.url ?? '' };
+    throw new CoApiArgumentError(error.message, { ...call.describe(), ...request });
+  }
+  if (!origin) {
+    call.streaming = config.responseType === 'stream';
+    call.inbound = inboundRequests.getStore();
+  }
+  const { signal, cancelToken, timeout } = config;
+  if (origin && !signal && !cancelToken && !timeout) return pipeline.send(call, draft);
+
+  const cancel = (reason: unknown): void => call.abort(reason);
+  cancelToken?.subscribe(cancel);
+  return supervisor
+    .run(call, signal as AbortSignal | undefined, async () => {
+      const response = await pipeline.send(call, draft);
+      if (!Buffer.isBuffer(response.body)) call.download = response.body;
+      return response;
+    })
+    .finally(() => cancelToken?.unsubscribe(cancel));
+}

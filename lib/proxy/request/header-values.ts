@@ -1,0 +1,49 @@
+import { InvalidValueError } from '../../errors/invalid-value.error.js';
+import { itemsOf, toText } from '../../http/codec/text-value.js';
+import { headerName, headerValue, isToken } from '../../http/headers.js';
+
+/** These steer or frame a request, so only a parameter that is declared for one may set it. */
+const STEERING_HEADERS = new Set(['host', 'content-length', 'connection']);
+/** Everything outside the cookie-octet of RFC 6265, and the percent sign. */
+const UNSAFE_IN_COOKIE = /[^!#$&'()*+\-./\d:<=>?@A-Z[\]^_`a-z{|}~]+/g;
+
+/** The name of a header that the caller's data names. */
+export function callerHeaderName(name: string): string {
+  const lower = headerName(name);
+  if (!STEERING_HEADERS.has(lower)) return lower;
+  throw new InvalidValueError(
+    `the header ${lower} needs a parameter of its own: @RequestHeader('${lower}').`,
+  );
+}
+
+/** A header's value; a list is joined. Nothing for an empty list. */
+export function toHeaderValue(name: string, value: unknown): string | undefined {
+  const items = itemsOf(value)?.map((item) => headerValue(name, toText(item)));
+  if (!items) return headerValue(name, toText(value));
+  if (items.some((item) => item === '' || item.replace(/"[^"]*"/g, '').includes(','))) {
+    throw new InvalidValueError(
+      'an item is empty or holds a comma, so the list would arrive changed.',
+    );
+  }
+  return items.length > 0 ? items.join(', ') : undefined;
+}
+
+export function cookieName(name: string): string {
+  if (isToken(name)) return name;
+  throw new InvalidValueError(
+    'a cookie name is not valid. Use letters, digits, hyphens and underscores.',
+  );
+}
+
+/** A cookie's value, percent-encoded only where it has to be. Nothing for an empty list. */
+export function toCookieValue(value: unknown): string | undefined {
+  const items = itemsOf(value) ?? [value];
+  const encoded = items.map((item) => toText(item).replace(UNSAFE_IN_COOKIE, encodeURIComponent));
+  return encoded.length > 0 ? encoded.join(',') : undefined;
+}
+
+export function toHttpMethod(value: unknown): string {
+  const method = toText(value).toUpperCase();
+  if (isToken(toText(value)) && method !== 'CONNECT') return method;
+  throw new InvalidValueError('the HTTP method is not valid. Use one such as GET or POST.');
+}

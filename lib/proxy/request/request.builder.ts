@@ -1,0 +1,24 @@
+import type { CallOptions, PathVariableOptions } from '../../contract/parameter.options.js';
+import type { Part } from '../../http/codec/multipart.part.js';
+import type { RequestDraft } from './request.draft.js';
+
+/** A `{variable}`'s value, with the parameter that gave it. */
+export interface Variable {
+  readonly value: unknown;
+  readonly options: PathVariableOptions;
+  readonly source: string;
+}
+
+/** What the parameter handlers of one call collect. */
+export class RequestBuilder {
+  /** The parameter being handled, for errors. */
+  source = '';
+  variables: Map<string, Variable> | undefined;
+  readonly pairs: string[] = [];
+  cookies: string[] | undefined;
+  parts: Part[] | undefined;
+  url: string | undefined;
+  overrides: Pick<CallOptions, 'timeout' | 'retry'> | undefined;
+
+  constructor(readonly draft: RequestDraft) {}
+}
