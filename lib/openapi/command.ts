@@ -1,0 +1,56 @@
+import { readArguments, USAGE, UsageError, type CommandArguments } from './command.arguments.js';
+import { loadDocument } from './document/document.loader.js';
+import { GenerateError } from './generate.error.js';
+import { translateDocument } from './operations/document.translator.js';
+import { importExtension } from './output/import-extension.js';
+import { applyChanges, findChanges } from './output/output.directory.js';
+import { printFiles } from './printing/file.printer.js';
+import { visible } from './printing/text.printer.js';
+
+type Terminal = Pick<Console, 'log' | 'error'>;
+
+/** Runs `coapi` and gives its exit code: 1 for a failure, 2 for a wrong command line. */
+export async function runCommand(args: string[], terminal: Terminal): Promise<number> {
+  try {
+    const parsed = readArguments(args);
+    if (parsed === 'help') terminal.log(USAGE);
+    else await generate(parsed, terminal);
+    return 0;
+  } catch (error) {
+    if (!(error instanceof GenerateError)) throw error;
+    terminal.error(`error: ${error.message.split('\n').map(visible).join('\n')}`);
+    if (!(error instanceof UsageError)) return 1;
+    terminal.error(`\n${USAGE}`);
+    return 2;
+  }
+}
+
+async function generate(options: CommandArguments, terminal: Terminal): Promise<void> {
+  const { out } = options;
+  const api = translateDocument(await loadDocument(options.document), options);
+  const changes = findChanges(out, printFiles(api, importExtension(out)));
+  for (const warning of api.warnings) terminal.error(`warning: ${visible(warning)}`);
+
+  if (options.check && changes.length > 0) {
+    const files = changes.map(({ name, state }) => `\n  ${name} is ${state}`).join('');
+    throw new GenerateError(`${out} is out of date. Run this command without --check.${files}`);
+  }
+  if (!options.check) applyChanges(out, changes);
+
+  const removed = changes.filter(({ state }) => state === 'obsolete').length;
+  const contents = [
+    count(api.operations, 'operation'),
+    count(api.contracts.length, 'contract'),
+    count(api.models.length, 'model'),
+    count(api.warnings.length, 'warning'),
+  ];
+  const outcome =
+    changes.length === 0
+      ? `${out} is up to date.`
+      : `Wrote ${count(changes.length - removed, 'file')} to ${out}${removed ? `, removed ${removed}` : ''}.`;
+  terminal.log(`${contents.join(', ')}. ${outcome}`);
+}
+
+function count(amount: number, noun: string): string {
+  return `${amount} ${noun}${amount === 1 ? '' : 's'}`;
+}

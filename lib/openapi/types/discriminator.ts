@@ -1,0 +1,34 @@
+import type { DocumentNode } from '../document/document-node.js';
+import { quote } from '../printing/text.printer.js';
+import { kindsOf, partsOf, propertiesOf } from './schema.queries.js';
+import { plain, union, UNKNOWN, type Type } from './type.js';
+
+/** `{ kind: 'cat' }` for a variant of a discriminated schema, unless the variant says so itself. */
+export function discriminantOf(schema: DocumentNode, variant: DocumentNode): Type {
+  const discriminator = schema.get('discriminator');
+  const target = variant.target();
+  if (typeof discriminator.value !== 'object' || !target) return UNKNOWN;
+  const name = discriminator.get('propertyName').text();
+  if (name === undefined) return UNKNOWN;
+
+  const declared = propertiesOf(target).filter(({ key }) => key === name);
+  const isFixed = (part: DocumentNode): boolean =>
+    part.has('const') || part.get('enum').items().length === 1;
+  const isText = (property: DocumentNode): boolean =>
+    kindsOf(property).size === 0 || kindsOf(property).has('string');
+  const parts = declared.flatMap((property) => partsOf(property));
+  if (parts.some(isFixed) || !declared.every(isText)) return UNKNOWN;
+
+  const reference = variant.get('$ref').text()!;
+  const mapped = discriminator
+    .get('mapping')
+    .members()
+    .filter((entry) => [target.key, reference].includes(entry.text()!))
+    .map(({ key }) => key);
+  // With no mapping the value is the schema's name, which an enum of other values rules out.
+  const isNamed = target.path.at(-2) === 'schemas' && !parts.some((part) => part.has('enum'));
+  const values = mapped.length === 0 && isNamed ? [target.key] : mapped;
+  if (values.length === 0) return UNKNOWN;
+  const type = union(values.map((value) => plain(quote(value))));
+  return { kind: 'object', properties: [{ name, type }] };
+}

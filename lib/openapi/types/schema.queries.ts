@@ -1,0 +1,87 @@
+import type { DocumentNode } from '../document/document-node.js';
+
+/** The JSON types that a schema names itself, or that its keywords imply. */
+export function ownKinds(schema: DocumentNode): string[] {
+  const type = schema.get('type');
+  if (type.exists) {
+    const names = Array.isArray(type.value) ? type.items() : [type];
+    return names.map((name) => name.text() ?? 'null');
+  }
+  if (['properties', 'additionalProperties', 'patternProperties'].some((key) => schema.has(key))) {
+    return ['object'];
+  }
+  if (schema.has('items') || schema.has('prefixItems')) return ['array'];
+  return isBinary(schema) ? ['string'] : [];
+}
+
+/** The schema and those that it is composed of, through `$ref` and the given keywords. */
+export function partsOf(
+  schema: DocumentNode,
+  keywords: readonly string[] = ['allOf'],
+  seen = new Set<unknown>(),
+): DocumentNode[] {
+  if (seen.has(schema.value)) return [];
+  seen.add(schema.value);
+  const inner = [schema.target() ?? [], ...keywords.map((key) => schema.get(key).items())].flat();
+  return [schema, ...inner.flatMap((part) => partsOf(part, keywords, seen))];
+}
+
+/** The schema, its parts and its alternatives. */
+export function variantsOf(schema: DocumentNode): DocumentNode[] {
+  return partsOf(schema, ['allOf', 'oneOf', 'anyOf']);
+}
+
+/** The JSON types that a value of the schema may have; none when it does not say. */
+export function kindsOf(schema: DocumentNode): Set<string> {
+  const kindsOfPart = (part: DocumentNode): string[] =>
+    part.get('nullable').value === true ? [...ownKinds(part), 'null'] : ownKinds(part);
+  return new Set(variantsOf(schema).flatMap(kindsOfPart));
+}
+
+/** The schema of a list's elements. */
+export function itemsOf(schema: DocumentNode): DocumentNode | undefined {
+  return variantsOf(schema)
+    .map((part) => part.get('items'))
+    .find((items) => items.exists && !Array.isArray(items.value));
+}
+
+export function propertiesOf(schema: DocumentNode): DocumentNode[] {
+  return partsOf(schema).flatMap((part) => part.get('properties').members());
+}
+
+export function isMarked(schema: DocumentNode, keyword: 'readOnly' | 'writeOnly'): boolean {
+  return partsOf(schema).some((part) => part.get(keyword).value === true);
+}
+
+/** Raw bytes: `format: binary` in 3.0, a media type with no encoding in 3.1. */
+export function isBinary(schema: DocumentNode): boolean {
+  if (schema.get('format').value === 'binary') return true;
+  const mediaType = schema.get('contentMediaType').text();
+  return !!mediaType && !schema.has('contentEncoding') && !/^text\/|json|xml|jwt/i.test(mediaType);
+}
+
+/** The names under `required`. Some tools write `required: true` on a property instead. */
+export function requiredOf(schema: DocumentNode): string[] {
+  const required = schema.get('required');
+  return typeof required.value === 'boolean'
+    ? []
+    : required.items().map((name) => name.text() ?? '');
+}
+
+/** Whether a required property, at any depth, belongs only in requests or only in responses. */
+export function differsInRequests(schema: DocumentNode, seen = new Set<unknown>()): boolean {
+  const parts = partsOf(schema, ['allOf', 'oneOf', 'anyOf'], seen);
+  return parts.some((part) => {
+    const required = new Set(partsOf(part).flatMap(requiredOf));
+    const isOneWay = (property: DocumentNode): boolean =>
+      required.has(property.key) &&
+      (isMarked(property, 'readOnly') || isMarked(property, 'writeOnly'));
+    const inner = [
+      ...part.get('properties').members(),
+      ...part.get('prefixItems').items(),
+      part.get('additionalProperties'),
+      itemsOf(part) ?? [],
+    ].flat();
+    return propertiesOf(part).some(isOneWay) || inner.some((each) => differsInRequests(each, seen));
+  });
+}
