@@ -78,8 +78,6 @@ function* parameterEntries(route: Route, bindings: Binding[]): Iterable<Entry> {
       ...STYLES[options.style ?? ''],
       ...typeEntry(binding),
     };
-    // Swagger finds the bare name by itself, and would call it required.
-    if (options.style === 'brackets') yield { in: place, name, required: false };
   }
 }
 

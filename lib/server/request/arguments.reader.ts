@@ -2,6 +2,7 @@ import { BadRequestException } from '@nestjs/common';
 import type { Binding, Slot } from '../routing/route.js';
 import type { ServerExchange } from '../server-exchange.js';
 import { decodeBody } from './body.decoder.js';
+import { decodeFormat } from './format.decoder.js';
 import { readParts, type Part } from './multipart.decoder.js';
 import {
   belongsTo,
@@ -56,7 +57,7 @@ export class ArgumentsReader {
     const where = name === undefined ? `A ${place}` : `The ${place} ${name}`;
     switch (kind) {
       case 'body':
-        return decodeBody(this.body, type);
+        return decodeBody(this.body, options.format ? Object : type);
       case 'part':
         this.parts ??= await readParts(this.body);
         return partsAs(
@@ -73,6 +74,12 @@ export class ArgumentsReader {
       case 'baseUrl':
       case 'url':
         return undefined;
+    }
+    if (options.format) {
+      const raw = { ...binding, type: String, options: { encoded: true } };
+      const text = await this.readNamed(raw, name!);
+      if (text !== undefined)
+        return decodeFormat(convert(text, String, where) as string, binding, where);
     }
     const sent = await (name === undefined
       ? this.readRest(binding)

@@ -2,7 +2,7 @@ import { Readable } from 'node:stream';
 import { UnsupportedMediaTypeException } from '@nestjs/common';
 import { from } from 'rxjs';
 import { InvalidValueError } from '../../errors/invalid-value.error.js';
-import { mediaTypeOf, FORM_TYPE, isJson, isNdjson } from '../../http/codec/media-type.js';
+import { mediaTypeOf, FORM_TYPE, isJson, isNdjson, isText } from '../../http/codec/media-type.js';
 import { NdjsonParser } from '../../http/stream/ndjson.parser.js';
 import { MULTIPART_TYPE } from '../media-range.js';
 import { bytesAs } from './bytes.converter.js';

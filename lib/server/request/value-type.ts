@@ -27,8 +27,11 @@ export function itemType(type: unknown): unknown {
   return Array.isArray(type) ? type[0] : undefined;
 }
 
-/** Known only for a class whose property has some decorator. */
+/** Known only from a `type` option such as `{ id: Number }`, or for a decorated property of a class. */
 export function propertyType(type: unknown, property: string): unknown {
+  if (typeof type === 'object' && type !== null) {
+    return Object.hasOwn(type, property) ? Reflect.get(type, property) : undefined;
+  }
   const prototype = (type as { prototype?: object } | undefined)?.prototype;
   const found: unknown = prototype && Reflect.getMetadata('design:type', prototype, property);
   return typeName(found) === 'Object' ? undefined : found;

@@ -40,6 +40,14 @@ export function planController(controller: Contract, maxBodySize: unknown): Cont
   const routes = new Map<string, Route>();
   for (const method of contract.methods) {
     const report = (reason: string): unknown => problems.push(`${method.label}: ${reason}`);
+    // Of two methods that read one route in different ways, a controller serves one.
+    const isTwin = (other: MethodDescription): boolean =>
+      other.classUrl === method.classUrl &&
+      (['method', 'url', 'version'] as const).every(
+        (key) => other.options[key] === method.options[key],
+      ) &&
+      isImplemented(controller, other);
+    if (!isImplemented(controller, method) && contract.methods.some(isTwin)) continue;
     if (!isImplemented(controller, method))
       report(`is not implemented. Override it in ${controller.name}.`);
     const route = reportInvalid(() => planRoute(controller, method, limit ?? 0), report);

@@ -53,6 +53,8 @@ function typeOf({ options }: ParameterDescription, declared: unknown): unknown {
 function channelOf({ kind, options }: Binding, type: unknown, form: boolean): Channel | undefined {
   if (options.field || isBinary(type) || NOT_DTOS.includes(typeName(type))) return undefined;
   if (kind === 'path') return 'params';
+  // Swagger would list the name without its brackets.
+  if (options.style === 'brackets' && typeName(type) === 'Array') return undefined;
   if (kind === 'param') return form ? 'body' : 'query';
   return kind === 'body' || kind === 'part' ? 'body' : undefined;
 }
