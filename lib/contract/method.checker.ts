@@ -6,7 +6,7 @@ import {
   type ParameterKind,
 } from './contract.description.js';
 import { RESPONSE_TYPES, RETURNS, type ExchangeOptions } from './exchange.options.js';
-import { PARAM_STYLES } from './parameter.options.js';
+import { PARAM_STYLES, VALUE_FORMATS } from './parameter.options.js';
 
 const OPTION_NAMES = Object.keys({
   url: 0,
@@ -90,6 +90,14 @@ function* checkParameters(method: MethodDescription): Iterable<string> {
   for (const parameter of parameters) {
     const { kind, name, options } = parameter;
     const problems = [...checkChoice('style', options.style, PARAM_STYLES)];
+    if (options.format !== undefined) {
+      const formats = VALUE_FORMATS[kind as keyof typeof VALUE_FORMATS];
+      if (formats && (name !== undefined || kind === 'body')) {
+        problems.push(...checkChoice('format', options.format, formats));
+      } else {
+        problems.push('has a format, which only a named value or a body takes. Remove it.');
+      }
+    }
     if (name === '' || (name === undefined && (kind === 'part' || kind === 'attribute'))) {
       problems.push('has an empty name. Give it one.');
     }

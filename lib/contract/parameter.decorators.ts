@@ -4,6 +4,7 @@ import type {
   CallOptions as CallOptionsArgument,
   OptionalValueOptions,
   PathVariableOptions,
+  RequestBodyOptions,
   RequestParamOptions,
   RequestPartOptions,
 } from './parameter.options.js';
@@ -36,8 +37,8 @@ export const RequestHeader = valueDecorator<OptionalValueOptions>('header');
 export const CookieValue = valueDecorator<OptionalValueOptions>('cookie');
 
 /** The body: an object, text, bytes, a `Blob`, a form, a stream, an async iterable or an Observable. */
-export function RequestBody(): ParameterDecorator {
-  return bind('body');
+export function RequestBody(options?: RequestBodyOptions): ParameterDecorator {
+  return bind('body', undefined, options);
 }
 
 /** A part of a multipart body: a field, a file, bytes, a stream, or an object as JSON. */

@@ -6,8 +6,23 @@ export const PARAM_STYLES = ['repeat', 'comma', 'space', 'pipe', 'brackets', 'de
 /** How a list or an object is written in a query or a form. */
 export type ParamStyle = (typeof PARAM_STYLES)[number];
 
-/** `String`, `Number`, `Boolean`, `BigInt`, `Date`, `Object` or a class. */
-export type ValueType = BigIntConstructor | (abstract new (...args: never[]) => unknown);
+/** `String`, `Number`, `Boolean`, `BigInt`, `Date`, `Object`, a class, or the types of properties. */
+export type ValueType =
+  | BigIntConstructor
+  | (abstract new (...args: never[]) => unknown)
+  | { readonly [property: string]: ValueType | readonly [ValueType] };
+
+/** The formats of each kind of parameter. */
+export const VALUE_FORMATS = {
+  path: ['json', 'simple', 'label', 'matrix'],
+  param: ['json'],
+  header: ['json', 'simple'],
+  cookie: ['json', 'simple'],
+  body: ['json'],
+} as const;
+
+/** JSON text, or one of OpenAPI's styles: `a,1` (simple), `.a,1` (label), `;name=a,1` (matrix). */
+export type ValueFormat = (typeof VALUE_FORMATS)['path'][number];
 
 /** What the decorators of named values share. */
 export interface ValueOptions {
@@ -21,6 +36,16 @@ export interface ValueOptions {
    * `Number` for a `field` or a union, `[Number]` for a list of numbers. Clients ignore it.
    */
   type?: ValueType | readonly [ValueType];
+  /** How a named value is written. `label` and `matrix` are for a path, `simple` is not for a query. */
+  format?: ValueFormat;
+  /** With a style as `format`: an object is `a=1,b=2`, and a label or a matrix repeats for each item. */
+  explode?: boolean;
+}
+
+/** The options of `@RequestBody`. */
+export interface RequestBodyOptions extends Pick<ValueOptions, 'type'> {
+  /** A string or `null` is a value to write as JSON, not finished text or a missing body. */
+  format?: 'json';
 }
 
 /** The options of `@PathVariable`. */
@@ -46,7 +71,7 @@ export interface RequestParamOptions extends OptionalValueOptions {
 }
 
 /** The options of `@RequestPart`. */
-export interface RequestPartOptions extends ValueOptions {
+export interface RequestPartOptions extends Pick<ValueOptions, 'field' | 'type'> {
   /** The file name, for a value that has none of its own. */
   filename?: string;
   /** The part's media type, for a value that has none of its own. */

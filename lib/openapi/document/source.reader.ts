@@ -20,7 +20,8 @@ export async function readSource(address: URL): Promise<Source> {
   let content: { bytes: Uint8Array; url: URL };
   try {
     if (address.protocol === 'file:') {
-      name = relative('.', fileURLToPath(address)) || '.';
+      const path = fileURLToPath(address);
+      name = /^(\.\.|$)/.test(relative('.', path)) ? path : relative('.', path);
       content = { bytes: await readFile(address), url: address };
     } else {
       content = await download(address);

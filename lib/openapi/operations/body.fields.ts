@@ -5,6 +5,7 @@ import type { Warnings } from '../warnings.js';
 import type { Decorator } from './generated-api.js';
 import { isMediaType, type Media } from './media.js';
 import { styledDecorator } from './parameter.styles.js';
+import { fieldHintOf, NESTED } from './type-hint.js';
 
 const STYLE_KEYS = ['style', 'explode', 'allowReserved'];
 
@@ -28,7 +29,8 @@ export function formDecorators(
       !isStyled && (contentType ? isJson(mediaTypeOf(contentType)) : holdsObjects)
         ? { name: 'RequestParam', text: name, options: { format: 'json' } }
         : styledDecorator({ name, place: 'query', schema, rules }, warn);
-    return { ...decorator, options: { field: name, ...decorator.options } };
+    const type = decorator.options?.format ? undefined : fieldHintOf(schema, NESTED);
+    return { ...decorator, options: { field: name, ...decorator.options, type } };
   });
   const special = decorators.filter(
     ({ text, options }) =>
@@ -39,7 +41,8 @@ export function formDecorators(
 
 /** A decorator for each part of a multipart body, when one of them has a media type of its own. */
 export function partDecorators(media: Media, warnings: Warnings): Decorator[] | undefined {
-  const decorators = fieldsOf(media).map(({ key: name }): Decorator => {
+  const decorators = fieldsOf(media).map((schema): Decorator => {
+    const name = schema.key;
     const rules = media.node.get('encoding').get(name);
     for (const key of ['headers', ...STYLE_KEYS].filter((each) => rules.has(each))) {
       warnings.add(`the part "${name}" is sent without regard to its ${key}.`);
@@ -47,7 +50,8 @@ export function partDecorators(media: Media, warnings: Warnings): Decorator[] | 
     // From a list or a range of media types, the caller chooses with a Blob.
     const declared = rules.get('contentType').text()?.trim() ?? '';
     const contentType = isMediaType(declared) && !/[*,]/.test(declared) ? declared : undefined;
-    return { name: 'RequestPart', text: name, options: { field: name, contentType } };
+    const type = fieldHintOf(schema, 0);
+    return { name: 'RequestPart', text: name, options: { field: name, contentType, type } };
   });
   const special = decorators.filter(({ options }) => options?.contentType);
   return perField(media, decorators, special, false, warnings);

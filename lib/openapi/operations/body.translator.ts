@@ -6,6 +6,7 @@ import type { Argument, Decorator } from './generated-api.js';
 import { isStructured, mediaOf, type Media } from './media.js';
 import type { Operation } from './operation.finder.js';
 import type { TranslationContext } from './translation.context.js';
+import { hintOf, NESTED } from './type-hint.js';
 
 const RAW = union([BYTES, named('Readable')]);
 const WHOLE: Decorator = { name: 'RequestBody' };
@@ -33,6 +34,11 @@ export function translateBody(
   if (media.kind === 'multipart') decorators = partDecorators(media, warnings);
   if (media.kind === 'form') {
     decorators = formDecorators(media, hasQuery || verb === 'get' || verb === 'head', warnings);
+  }
+  if (media.kind === 'form' || media.kind === 'multipart') {
+    // The objects in a multipart body are JSON, which keeps its types.
+    const type = hintOf(media.schema, media.kind === 'form' ? NESTED : 1);
+    if (type && 'properties' in type) decorators ??= [{ ...WHOLE, options: { type } }];
   }
   // The client takes a string for JSON that is written already, and `null` for no body.
   const kinds = kindsOf(media.schema);

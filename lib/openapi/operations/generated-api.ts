@@ -1,10 +1,16 @@
 import type { Comment, Declaration, Type } from '../types/type.js';
 
+/** The value of a `type` option: `Number`, `[Number]` or `{ id: Number }`. */
+export type TypeHint =
+  | { readonly name: string }
+  | { readonly item: TypeHint }
+  | { readonly properties: ReadonlyMap<string, TypeHint> };
+
 /** `@name(text, options)`. */
 export interface Decorator {
   readonly name: string;
   readonly text?: string;
-  readonly options?: Readonly<Record<string, string | boolean | undefined>>;
+  readonly options?: Readonly<Record<string, string | boolean | TypeHint | undefined>>;
 }
 
 /** A parameter of a generated method. */

@@ -63,7 +63,8 @@ export function styledDecorator(
     warn(`nests lists or objects, which style ${style} cannot carry. Such a value fails the call.`);
   }
   if (place === 'path' || place === 'header') {
-    if (style === 'simple' && !isObject) return named();
+    // A path's own handler joins a list as OpenAPI does; a header's puts a space after each comma.
+    if (style === 'simple' && !isObject && (place === 'path' || !isList)) return named();
     return named({ format: style, explode: (explode && (isList || isObject)) || undefined });
   }
   if (explode && isObject && kinds.size === 1) return { name: DECORATORS[place] };

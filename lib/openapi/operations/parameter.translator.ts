@@ -10,6 +10,7 @@ import type { Operation } from './operation.finder.js';
 import { DECORATORS, styledDecorator, type Place } from './parameter.styles.js';
 import type { Route } from './route.js';
 import type { TranslationContext } from './translation.context.js';
+import { fieldHintOf, hintOf, NESTED } from './type-hint.js';
 
 /** Headers that a parameter does not set, with what does. OpenAPI itself ignores the first three. */
 const MANAGED_HEADERS = new Map([
@@ -109,8 +110,12 @@ function translateParameter(
     : styledDecorator({ name, place, schema, rules: node }, warn);
   const required = place === 'path' || node.get('required').flag() === true;
   const isChecked = required && place !== 'path' && !!base.text && !kindsOf(schema).has('null');
+  // The compiler records the type of an argument, unless it is a union, an alias or a field.
+  const isRecorded = required && type.kind === 'plain';
+  const hint = (base.options?.format ? hintOf : fieldHintOf)(schema, NESTED);
   const options = {
     ...base.options,
+    type: media || isRecorded ? undefined : hint,
     required: isChecked || undefined,
     keepSlashes: (place === 'path' && node.get('x-multi-segment').value === true) || undefined,
   };

@@ -1,5 +1,11 @@
-import type { Argument, Contract, Decorator, Method } from '../operations/generated-api.js';
-import { indent, printComment, printList, quote, WIDTH } from './text.printer.js';
+import type {
+  Argument,
+  Contract,
+  Decorator,
+  Method,
+  TypeHint,
+} from '../operations/generated-api.js';
+import { indent, printComment, printList, propertyKey, quote, WIDTH } from './text.printer.js';
 import { printType } from './type.printer.js';
 
 export function printClass({ name, comment, methods }: Contract): string {
@@ -28,8 +34,20 @@ function printDecorator({ name, text, options = {} }: Decorator, room: number): 
   const first = text === undefined ? '' : quote(text);
   const entries = Object.entries(options).flatMap(([key, value]) => {
     if (value === undefined) return [];
+    if (typeof value === 'object') return `${key}: ${printHint(value, room - key.length - 5)}`;
     return `${key}: ${typeof value === 'string' ? quote(value) : value}`;
   });
   if (entries.length === 0) return `@${name}(${first})`;
   return printList(`@${name}(${first && `${first}, `}{ `, entries, ' })', room);
+}
+
+function printHint(hint: TypeHint, room: number): string {
+  if ('name' in hint) return hint.name;
+  if ('item' in hint) return `[${printHint(hint.item, room - 2)}]`;
+  const entries = [...hint.properties].map(([name, type]) => {
+    // In a literal, a plain `__proto__` key sets the prototype.
+    const key = name === '__proto__' ? `[${quote(name)}]` : propertyKey(name);
+    return `${key}: ${printHint(type, room - 2)}`;
+  });
+  return printList('{ ', entries, ' }', room);
 }

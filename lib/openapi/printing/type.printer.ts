@@ -4,13 +4,13 @@ import { indent, printComment, propertyKey, WIDTH } from './text.printer.js';
 export function printDeclaration({ name, type, comment }: Declaration): string {
   const isInterface = type.kind === 'object' && !isRecord(type);
   const text = isInterface
-    ? `export interface ${name} ${printType(type)}`
+    ? `export interface ${name} ${printType(type, 0, true)}`
     : `${annotate(`export type ${name} =`, type, 0)};`;
   return printComment(comment, 0) + text;
 }
 
 /** `depth` is the level of indentation that the type will stand at. */
-export function printType(type: Type, depth = 0): string {
+export function printType(type: Type, depth = 0, isInterface = false): string {
   switch (type.kind) {
     case 'plain':
       return type.text;
@@ -26,15 +26,17 @@ export function printType(type: Type, depth = 0): string {
       return `[${items.join(', ')}]`;
     }
     case 'union':
-      return type.members.map((member) => operand(member, depth)).join(' | ');
-    case 'intersection':
-      return type.members.map((member) => operand(member, depth)).join(' & ');
+    case 'intersection': {
+      const members = type.members.map((member) => operand(member, depth));
+      return members.join(type.kind === 'union' ? ' | ' : ' & ');
+    }
     case 'object': {
       if (type.rest && isRecord(type)) return `Record<string, ${printType(type.rest, depth)}>`;
       const members = type.properties.map((property) => printProperty(property, depth + 1));
       if (type.rest) members.push(`${annotate('[key: string]:', type.rest, depth + 1)};`);
       const [only = ''] = members;
-      const isShort = depth > 0 && members.length === 1 && only.length < 50 && !only.includes('\n');
+      const isShort =
+        !isInterface && members.length === 1 && only.length < 50 && !only.includes('\n');
       return isShort ? `{ ${only.slice(0, -1)} }` : `{\n${indent(members.join('\n'))}\n}`;
     }
   }

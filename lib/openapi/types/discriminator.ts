@@ -19,16 +19,19 @@ export function discriminantOf(schema: DocumentNode, variant: DocumentNode): Typ
   const parts = declared.flatMap((property) => partsOf(property));
   if (parts.some(isFixed) || !declared.every(isText)) return UNKNOWN;
 
-  const reference = variant.get('$ref').text()!;
-  const mapped = discriminator
-    .get('mapping')
-    .members()
-    .filter((entry) => [target.key, reference].includes(entry.text()!))
-    .map(({ key }) => key);
+  const mapping = discriminator.get('mapping').members();
+  const variants = [...schema.get('oneOf').items(), ...schema.get('anyOf').items()];
+  // An entry that spells its variant another way may be this one's.
+  if (!mapping.every((entry) => variants.some((each) => maps(entry, each)))) return UNKNOWN;
+  const mapped = mapping.filter((entry) => maps(entry, variant)).map(({ key }) => key);
   // With no mapping the value is the schema's name, which an enum of other values rules out.
   const isNamed = target.path.at(-2) === 'schemas' && !parts.some((part) => part.has('enum'));
   const values = mapped.length === 0 && isNamed ? [target.key] : mapped;
   if (values.length === 0) return UNKNOWN;
   const type = union(values.map((value) => plain(quote(value))));
   return { kind: 'object', properties: [{ name, type }] };
+}
+
+function maps(entry: DocumentNode, variant: DocumentNode): boolean {
+  return [variant.target()?.key, variant.get('$ref').text()].includes(entry.text() ?? '');
 }

@@ -17,6 +17,7 @@ import { HANDLER_FACTORIES } from './parameter.handlers.js';
 import { compilePath } from './path.builder.js';
 import type { RequestDefaults } from './request.defaults.js';
 import type { Binding, RequestPlan } from './request.plan.js';
+import { compileFormat } from './value.formatter.js';
 
 /** What compiling a method needs from its client's settings. */
 export interface PlanEnvironment {
@@ -122,12 +123,16 @@ function strengthOf({ kind, name }: ParameterDescription): number {
 
 function bind(parameter: ParameterDescription): Binding {
   const { field, required, default: fallback } = parameter.options;
-  const handle = HANDLER_FACTORIES[parameter.kind](parameter);
+  const format = compileFormat(parameter);
+  const options = format ? { ...parameter.options, encoded: true } : parameter.options;
+  const handle = HANDLER_FACTORIES[parameter.kind]({ ...parameter, options });
   return {
     index: parameter.index,
     source: describeParameter(parameter),
     apply(argument, builder) {
-      const value = (field === undefined ? argument : fieldOf(argument, field)) ?? fallback;
+      let value = field === undefined ? argument : fieldOf(argument, field);
+      if (fallback !== undefined) value ??= fallback;
+      if (format) value = format(value);
       if (value !== null && value !== undefined) handle(value, builder);
       else if (required) throw new InvalidValueError('the value is required. Pass one.');
     },
