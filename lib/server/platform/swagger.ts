@@ -1,4 +1,4 @@
-import { BYTES_TYPE, mediaTypeOf } from '../../http/codec/media-type.js';
+import { BYTES_TYPE, JSON_TYPE, mediaTypeOf } from '../../http/codec/media-type.js';
 import { TEXT_TYPE } from '../media-range.js';
 import { isBinary, isList, itemType, typeName } from '../request/value-type.js';
 import { offeredTypes } from '../response/negotiation.js';
@@ -36,7 +36,7 @@ export function documentRoute(handler: object, route: Route): void {
       (own) => own.in === entry.in && (own.in === 'body' || own.name === entry.name),
     );
     const own = entries[at];
-    const { type, schema, ...rest } = entry;
+    const { type, schema, content, ...rest } = entry;
     if (!own) entries.push(entry);
     else if (own.type || own.schema || own.content) entries[at] = { ...rest, ...own };
     else entries[at] = { ...entry, ...own };
@@ -64,7 +64,7 @@ function* parameterEntries(route: Route, bindings: Binding[]): Iterable<Entry> {
     yield {
       ...(name ? { in: 'path', name } : { in: 'query', name: pair!.literals[0]!.split('=')[0] }),
       required: true,
-      ...typeEntry(binding ?? { type: String, options: {} }),
+      ...typeEntry(binding ?? { kind: 'path', index: -1, type: String, options: {} }),
     };
   }
   for (const binding of bindings) {
@@ -98,14 +98,21 @@ function* bodyEntries(route: Route, bindings: Binding[]): Iterable<Entry> {
 }
 
 /** A class is left to Swagger, which makes a named schema of it. */
-function typeEntry(binding: Pick<Binding, 'type' | 'options'>): Entry {
-  return isModel(binding.type)
-    ? { type: binding.type }
-    : { type: String, schema: schemaOf(binding) };
+function typeEntry(binding: Binding): Entry {
+  const { format, explode = false } = binding.options;
+  if (format === 'json')
+    return { type: String, content: { [JSON_TYPE]: { schema: plainSchema(binding.type) ?? {} } } };
+  const style = format && binding.kind !== 'cookie' && { style: format, explode };
+  if (isModel(binding.type)) return { ...style, type: binding.type };
+  return { ...style, type: String, schema: schemaOf(binding) };
 }
 
-function schemaOf({ type, options }: Pick<Binding, 'type' | 'options'>): Entry {
-  const object = options.style === 'deepObject' || isModel(type);
+function schemaOf({ type, options }: Binding): Entry {
+  const object =
+    isModel(type) ||
+    typeof type === 'object' ||
+    options.style === 'deepObject' ||
+    (type === Object && (options.style ?? options.format ?? 'repeat') !== 'repeat');
   const schema = isList(type)
     ? { type: 'array', items: plainSchema(itemType(type)) ?? SCHEMAS.String }
     : (plainSchema(type) ?? { type: object ? 'object' : 'string' });

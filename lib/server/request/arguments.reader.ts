@@ -6,8 +6,8 @@ import { decodeFormat } from './format.decoder.js';
 import { readParts, type Part } from './multipart.decoder.js';
 import {
   belongsTo,
+  decodeCookie,
   parsePairs,
-  percentDecode,
   readEntries,
   readParam,
   type Pair,
@@ -39,8 +39,8 @@ export class ArgumentsReader {
   private async readSlot({ bindings }: Slot): Promise<unknown> {
     const first = bindings[0]!;
     if (!first.options.field) {
-      // A client leaves an empty list out.
-      return (await this.readBinding(first)) ?? emptyValue(first);
+      const value = await this.readBinding(first);
+      return value === undefined ? emptyValue(first) : value;
     }
     const fields: [string, unknown][] = [];
     for (const binding of bindings) {
@@ -97,13 +97,13 @@ export class ArgumentsReader {
     if (kind === 'param') return readParam(await this.readPairs(), name, options.style, type);
     if (kind === 'cookie') {
       const text = this.cookies().find(([key]) => key === name)?.[1];
-      if (text === undefined) return undefined;
+      if (text === undefined || options.encoded) return text;
       return isList(type) ? text.split(',').map(decodeCookie) : decodeCookie(text);
     }
     const { headers } = this.exchange.incoming;
     if (!Object.hasOwn(headers, name.toLowerCase())) return undefined;
     const text = [headers[name.toLowerCase()]].flat().join(', ');
-    return isList(type) ? text.split(',').map((item) => item.trim()) : text;
+    return isList(type) ? splitHeader(text) : text;
   }
 
   /** For a decorator with no name: whatever the named ones of its kind leave. */
@@ -153,16 +153,14 @@ export class ArgumentsReader {
   }
 }
 
-function emptyValue({ kind, type }: Binding): unknown {
-  if (!isList(type) || kind === 'body' || kind === 'attribute') return undefined;
+/** A client leaves an empty list out, so a list that is missing is an empty one. */
+function emptyValue({ kind, type, options }: Binding): unknown {
+  if (!isList(type) || options.format === 'json' || kind === 'body' || kind === 'attribute')
+    return undefined;
   return typeName(type) === 'Set' ? new Set() : [];
 }
 
-/** Cookies that others have set need not be percent-encoded. */
-function decodeCookie(text: string): string {
-  try {
-    return percentDecode(text);
-  } catch {
-    return text;
-  }
+/** The items of a header's list. A comma between quotes is part of its item. */
+function splitHeader(text: string): string[] {
+  return (text.match(/("[^"]*"|[^,])+/g) ?? []).map((item) => item.trim()).filter(Boolean);
 }

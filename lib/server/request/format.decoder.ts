@@ -1,15 +1,17 @@
 import { BadRequestException } from '@nestjs/common';
 import type { Binding } from '../routing/route.js';
-import { percentDecode } from './params.decoder.js';
+import { decodeCookie, percentDecode } from './params.decoder.js';
 import { parseJson } from './request-body.js';
 import { isList } from './value-type.js';
 import { convert, isScalar } from './value.converter.js';
 
-/** Reads a value that has a `format`. The text of a path variable is still encoded. */
+/** Reads a value that has a `format`. The text of a path variable or a cookie is still encoded. */
 export function decodeFormat(text: string, binding: Binding, where: string): unknown {
   const { kind, name, type, options } = binding;
-  const { format, explode } = options;
-  const decode = kind === 'path' ? percentDecode : (item: string): string => item.trim();
+  const { format } = options;
+  const explode = options.explode && kind !== 'cookie';
+  const trim = (item: string): string => item.trim();
+  const decode = kind === 'path' ? percentDecode : kind === 'cookie' ? decodeCookie : trim;
   if (format === 'json') return parseJson(decode(text), where);
 
   const malformed = (): never => {

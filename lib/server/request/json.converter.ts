@@ -7,6 +7,9 @@ import { convert, isScalar } from './value.converter.js';
 export function jsonAs(value: unknown, type: unknown, where: string): unknown {
   const name = typeName(type);
   if (name === 'Object' || value === undefined) return value;
+  if (name === 'BigInt' && typeof value === 'number' && !Number.isSafeInteger(value)) {
+    throw new BadRequestException(`${where} loses digits as a JSON number. Send it as text.`);
+  }
   if (isScalar(type)) return convert(typeof value === 'object' ? [] : String(value), type, where);
   const list = isList(type) || name === 'Observable';
   if (typeof value !== 'object' || value === null || Array.isArray(value) !== list) {

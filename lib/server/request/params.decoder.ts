@@ -26,6 +26,15 @@ export function formDecode(text: string): string {
   return percentDecode(text.replaceAll('+', ' '));
 }
 
+/** Cookies that others have set need not be percent-encoded. */
+export function decodeCookie(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}
+
 /** The pairs of a query or a form. */
 export function parsePairs(text: string): Pair[] {
   return text
