@@ -21,6 +21,8 @@ export interface Section<T = unknown> {
   readonly shorthand?: string;
   /** A layer that changes this field drops the section's fields from weaker layers. */
   readonly discriminator?: string;
+  /** The fields are alternatives: one of them drops the others from weaker layers. */
+  readonly exclusive?: boolean;
   /** Reads a class, or an instance of one, that stands in place of the fields. */
   readonly component?: Leaf;
   readonly output?: T;
@@ -42,7 +44,10 @@ export type Output<S> =
 
 type Fields<Input> = { [K in keyof Input]-?: Schema };
 type Values<F> = { [K in keyof F]?: Output<F[K]> };
-type Traits = Pick<Section, 'switchable' | 'shorthand' | 'discriminator' | 'component'>;
+type Traits = Pick<
+  Section,
+  'switchable' | 'shorthand' | 'discriminator' | 'exclusive' | 'component'
+>;
 type Alternatives<T extends Traits> =
   | (T extends { switchable: true } ? false : never)
   | (T extends { component: Leaf<infer C> } ? C : never);

@@ -1,0 +1,70 @@
+import { PropagateHeadersInterceptor } from '../auth/propagate-headers.interceptor.js';
+import { InvalidValueError } from '../errors/invalid-value.error.js';
+import {
+  chainInterceptors,
+  type ExchangeHandler,
+  type ExchangeInterceptor,
+} from '../http/exchange-interceptor.js';
+import { RedirectInterceptor } from '../http/redirect.interceptor.js';
+import type { Transport } from '../http/transport/transport.js';
+import { AttemptInterceptor } from '../observability/attempt.interceptor.js';
+import { CircuitBreakerInterceptor } from '../resilience/circuit-breaker.interceptor.js';
+import { RetryInterceptor } from '../resilience/retry.interceptor.js';
+import type { ResolvedClientSettings } from '../settings/client.settings.js';
+import type { Assembly } from './assembly.js';
+import { authInterceptors } from './auth.assembly.js';
+
+/** The parts of a chain that do not come from the client's own settings. */
+export interface ChainEnds {
+  readonly balancer: ExchangeInterceptor | undefined;
+  readonly transport: Transport;
+  readonly debug: boolean;
+}
+
+/** A client's interceptors in their order. One that is not configured is left out. */
+export function assembleChain(
+  name: string,
+  settings: ResolvedClientSettings,
+  assembly: Assembly,
+  ends: ChainEnds,
+): ExchangeHandler {
+  const { circuitBreaker, propagateHeaders, interceptors = [] } = settings;
+  const chain = [
+    circuitBreaker && new CircuitBreakerInterceptor(name, circuitBreaker),
+    new RetryInterceptor(),
+    propagateHeaders?.length ? new PropagateHeadersInterceptor(propagateHeaders) : undefined,
+    ...interceptors.map((reference) =>
+      ownInterceptor(reference, `${name}: the interceptor`, assembly),
+    ),
+    ...authInterceptors(name, settings, assembly),
+    ends.balancer,
+    new AttemptInterceptor(ends.debug),
+    new RedirectInterceptor(),
+  ];
+  return chainInterceptors(
+    chain.filter((each) => !!each),
+    (request) => ends.transport.send(request),
+  );
+}
+
+/** The rest of the chain may rely on a Promise of a response, whatever the user's code does. */
+function ownInterceptor(
+  reference: unknown,
+  place: string,
+  assembly: Assembly,
+): ExchangeInterceptor {
+  const own = assembly.resolveWith(reference, place, (value) => {
+    const interceptor = (typeof value === 'function' ? { intercept: value } : value) as
+      ExchangeInterceptor | undefined;
+    if (typeof interceptor?.intercept === 'function') return interceptor;
+    throw new InvalidValueError('has no intercept() method. Add one.');
+  });
+  return {
+    async intercept(request, next) {
+      const response = await own.value.intercept(request, async (changed) => next(changed));
+      if (typeof response?.status === 'number')
+        return response.headers ? response : { ...response, headers: {} };
+      throw new TypeError(`${place} gave no response. Return the result of next(request).`);
+    },
+  };
+}

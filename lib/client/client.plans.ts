@@ -1,0 +1,95 @@
+import type { MethodDescription } from '../contract/contract.description.js';
+import type { CallSettings } from '../http/call.js';
+import { compilePlan, type PlanEnvironment } from '../proxy/request/plan.compiler.js';
+import type { RequestDefaults } from '../proxy/request/request.defaults.js';
+import type { RequestPlan } from '../proxy/request/request.plan.js';
+import type { ResolvedClientSettings } from '../settings/client.settings.js';
+import type { Placeholders } from '../settings/placeholders.js';
+import { clientSettingName } from '../settings/setting-names.js';
+import type { ClientResolution } from '../settings/settings.tree.js';
+import { overlaySettings } from '../settings/settings.overlay.js';
+
+/** The settings that plans are compiled from, which are those that may change while the app runs. */
+export const LIVE_SETTINGS: ReadonlySet<string> = new Set<keyof ResolvedClientSettings>([
+  'baseUrl',
+  'serviceId',
+  'loadBalanced',
+  'headers',
+  'query',
+  'pathVariables',
+  'version',
+  'versioning',
+  'timeout',
+  'connectTimeout',
+  'readTimeout',
+  'maxResponseSize',
+  'maxItemSize',
+  'maxRedirects',
+  'acceptStatus',
+  'retry',
+]);
+
+/** A client's methods, compiled against its settings. */
+export interface ClientPlans {
+  readonly defaults: RequestDefaults;
+  /** In the order of the methods. */
+  readonly plans: readonly RequestPlan[];
+}
+
+/** Compiles the methods of a client. Mistakes go to `problems`. */
+export function compileClient(
+  name: string,
+  methods: readonly MethodDescription[],
+  { settings, entries }: ClientResolution,
+  placeholders: Placeholders | undefined,
+  problems: string[],
+): ClientPlans {
+  const { baseUrl, headers = {}, query = {}, pathVariables = {}, versioning } = settings;
+  const defaults = {
+    baseUrl,
+    headers,
+    query,
+    pathVariables,
+    versioning,
+    call: callSettingsOf(settings),
+  };
+  const environment: PlanEnvironment = {
+    client: name,
+    defaults,
+    expand: (text) => placeholders?.expandText(text) ?? text,
+    override: (base, options) => overlaySettings(base, options, placeholders),
+  };
+  const plans = methods.map((method) => compilePlan(method, environment, problems));
+
+  const nameOf = (field: string): string => clientSettingName(name, [field]);
+  const given = (field: string): boolean => entries.some(({ path }) => path[0] === field);
+  const stranded = plans.find(({ bringsBaseUrl }) => !bringsBaseUrl);
+  if (stranded && baseUrl === undefined && !given('baseUrl') && !given('serviceId')) {
+    problems.push(
+      `${name}: has no base URL for ${stranded.operation.method}(). Set ${nameOf('baseUrl')}, or a serviceId.`,
+    );
+  }
+  if (Object.keys(versioning ?? {}).length > 1) {
+    problems.push(
+      `${nameOf('versioning')} names several places. Keep one of header, query and pathSegment.`,
+    );
+  }
+  if (settings.version !== undefined && !given('versioning')) {
+    problems.push(`${name}: has a version, but no place for it. Set ${nameOf('versioning')}.`);
+  }
+  return { defaults, plans };
+}
+
+function callSettingsOf(settings: ResolvedClientSettings): CallSettings {
+  return {
+    timeout: settings.timeout ?? 30_000,
+    connectTimeout: settings.connectTimeout ?? 5000,
+    readTimeout: settings.readTimeout ?? 0,
+    maxResponseSize: settings.maxResponseSize ?? 64 * 2 ** 20,
+    maxItemSize: settings.maxItemSize ?? 16 * 2 ** 20,
+    maxRedirects: settings.maxRedirects ?? 10,
+    acceptStatus: settings.acceptStatus ?? [],
+    version: settings.version,
+    retry: settings.retry,
+  };
+}

@@ -1,0 +1,146 @@
+import { isDeepStrictEqual } from 'node:util';
+import { CoApiDefinitionError } from '../errors/definition.error.js';
+import type { ResolvedClientSettings } from '../settings/client.settings.js';
+import { checkEnvFile } from '../settings/env-file.check.js';
+import { printEntry } from '../settings/settings.printer.js';
+import type { ClientResolution, SettingsTree } from '../settings/settings.tree.js';
+import { Assembly } from './assembly.js';
+import { Balancing } from './balancing.assembly.js';
+import { Client } from './client.js';
+import { logger, type ClientHost } from './client.host.js';
+import { LIVE_SETTINGS } from './client.plans.js';
+import { declaredSettingsOf } from './coapi.decorator.js';
+import { createHealthProbe } from './health.probe.js';
+import { distinctRegistrations, type Registration } from './registration.js';
+
+interface Member {
+  readonly registration: Registration;
+  /** As they were at start-up. */
+  readonly resolution: ClientResolution;
+  readonly client: Client;
+  readonly assembly: Assembly;
+}
+
+/** The clients of one application, built together so that all their mistakes are listed at once. */
+export class ClientRegistry {
+  readonly balancing: Balancing;
+  readonly #members = new Map<string, Member>();
+  readonly #balancer: Assembly;
+
+  constructor(
+    registrations: readonly Registration[],
+    private tree: SettingsTree,
+    private readonly host: ClientHost,
+  ) {
+    const debug = (host.debug = tree.root.debug ?? false);
+    const defaults = tree.defaults();
+    this.#balancer = new Assembly(host);
+    this.balancing = new Balancing(this.#balancer, {
+      settingsOf: (id) => this.tree.service(id),
+      defaults,
+      probe: createHealthProbe(this.#balancer, (id) => this.#settingsOfClientFor(id) ?? defaults),
+      offline: host.transport !== undefined,
+    });
+    const balancer = { interceptor: this.balancing.interceptor, assembly: this.#balancer };
+    for (const registration of distinctRegistrations(registrations, host.problems)) {
+      const { api, name } = registration;
+      const resolution = resolve(registration, tree);
+      const assembly = new Assembly(host);
+      const { placeholders } = tree;
+      const client = new Client(
+        { api, name, resolution, placeholders, balancer, transport: host.transport, debug },
+        assembly,
+      );
+      this.#members.set(name, { registration, resolution, client, assembly });
+      for (const id of new Set(client.serviceIds)) this.balancing.require(id, name);
+    }
+    for (const { id, exact } of tree.otherServices()) {
+      const { instances, discovery } = tree.service(id);
+      if (exact && (instances?.length || discovery)) this.balancing.require(id, `services.${id}`);
+    }
+    this.#throwProblems();
+  }
+
+  get(name: string): Client {
+    return this.#members.get(name)!.client;
+  }
+
+  /** Waits for the components that the injector is building, and fails for those that it cannot. */
+  async whenBuilt(): Promise<void> {
+    const members = [...this.#members.values()];
+    await Promise.all([
+      ...this.#balancer.pending,
+      ...members.flatMap(({ assembly, client }) => [...assembly.pending, client.prepared]),
+    ]);
+    this.#throwProblems();
+    this.host.started = true;
+  }
+
+  /** Logs each client's name, mode and target, and what the configuration holds in vain. */
+  announce(): void {
+    for (const warning of [...checkEnvFile(), ...this.tree.warnings()]) logger.warn(warning);
+    for (const { client, resolution } of this.#members.values()) {
+      const { name, mode, baseUrl = 'the URLs of its methods' } = client.definition;
+      logger.log(`${name} (${mode}) -> ${baseUrl}`);
+      for (const entry of this.host.debug ? resolution.entries : [])
+        logger.log(`${name}: ${printEntry(entry)}`);
+    }
+  }
+
+  /** Follows a change of the configuration. A client whose new settings have mistakes keeps its old ones. */
+  reload(tree: SettingsTree): void {
+    const refused = new Set(tree.problems.splice(0));
+    for (const { registration, resolution: first, client } of this.#members.values()) {
+      const resolution = resolve(registration, tree);
+      const problems = tree.problems.splice(0);
+      client.reconfigure(resolution, tree.placeholders, problems);
+      for (const problem of problems) refused.add(problem);
+      if (problems.length === 0)
+        warnOfFixedSettings(registration.name, first.settings, resolution.settings);
+    }
+    const serviceIds = [...this.#members.values()].flatMap(({ client }) => client.serviceIds);
+    for (const id of serviceIds) tree.service(id);
+    for (const { id } of tree.otherServices()) tree.service(id);
+    if (tree.problems.length === 0) {
+      this.tree = tree;
+      this.balancing.reload();
+    }
+    for (const problem of [...refused, ...tree.problems.splice(0)]) {
+      logger.error(`The configuration changed, but the last good settings stay: ${problem}`);
+    }
+  }
+
+  async close(): Promise<void> {
+    // The clients first: their last calls may still need a token or an instance.
+    await Promise.all([...this.#members.values()].map(({ client }) => client.close()));
+    await this.host.close();
+  }
+
+  #settingsOfClientFor(serviceId: string): ResolvedClientSettings | undefined {
+    const serves = ({ client }: Member): boolean =>
+      client.serviceIds.some((id) => id.toLowerCase() === serviceId.toLowerCase());
+    return [...this.#members.values()].find(serves)?.resolution.settings;
+  }
+
+  #throwProblems(): void {
+    const problems = [...this.tree.problems, ...this.host.problems];
+    if (problems.length === 0) return;
+    void this.host.close();
+    throw new CoApiDefinitionError([...checkEnvFile(), ...problems]);
+  }
+}
+
+function resolve({ api, name, settings }: Registration, tree: SettingsTree): ClientResolution {
+  return tree.client(name, [...declaredSettingsOf(api), { origin: `${name}: `, settings }]);
+}
+
+function warnOfFixedSettings(
+  name: string,
+  first: ResolvedClientSettings,
+  now: ResolvedClientSettings,
+): void {
+  for (const field of Object.keys({ ...first, ...now }) as (keyof ResolvedClientSettings)[]) {
+    if (LIVE_SETTINGS.has(field) || isDeepStrictEqual(first[field], now[field])) continue;
+    logger.warn(`${name}: ${field} has changed, which takes effect only at the next start.`);
+  }
+}

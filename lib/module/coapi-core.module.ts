@@ -1,0 +1,91 @@
+import {
+  Inject,
+  Module,
+  type NestModule,
+  type OnApplicationBootstrap,
+  type OnApplicationShutdown,
+} from '@nestjs/common';
+import { ConfigModule } from '@nestjs/config';
+import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import { ClientHost } from '../client/client.host.js';
+import { ClientRegistry } from '../client/client.registry.js';
+import { TRANSPORT_OVERRIDE } from '../client/transport.override.js';
+import type { Transport } from '../http/transport/transport.js';
+import { LoadBalancerClient } from '../load-balancer/load-balancer.client.js';
+import type { ModuleRegistrations } from './client.providers.js';
+import { trackInboundRequests } from './inbound-tracking.js';
+import { LiveSettings } from './live.settings.js';
+import { nestResolver } from './nest.resolver.js';
+import { MODULE_REGISTRATIONS, ROOT_SETTINGS } from './tokens.js';
+
+function createRegistry(
+  container: ModulesContainer,
+  settings: LiveSettings,
+  transport?: Transport,
+): ClientRegistry {
+  const modules = [...container.values()];
+  const registered = modules.flatMap(
+    ({ providers }) =>
+      (providers.get(MODULE_REGISTRATIONS)?.instance as ModuleRegistrations | undefined) ?? [],
+  );
+  const host = new ClientHost(nestResolver(container), transport);
+  host.problems.push(...registered.flatMap(({ problems }) => problems));
+  if (modules.filter(({ providers }) => providers.has(ROOT_SETTINGS)).length > 1) {
+    host.report(
+      'CoApiModule.forRoot is imported more than once. Keep one, and use forFeature in other modules.',
+    );
+  }
+  const registry = new ClientRegistry(
+    registered.flatMap(({ registrations }) => registrations),
+    settings.read(),
+    host,
+  );
+  const watching = settings.watch((tree) => registry.reload(tree));
+  host.onClose(() => watching?.unsubscribe());
+  return registry;
+}
+
+/** The one place where an application's clients live, whichever modules register them. */
+@Module({
+  imports: [ConfigModule],
+  providers: [
+    LiveSettings,
+    {
+      provide: ClientRegistry,
+      useFactory: createRegistry,
+      inject: [ModulesContainer, LiveSettings, { token: TRANSPORT_OVERRIDE, optional: true }],
+    },
+    {
+      // Nothing injects this, so a component may depend on a client while start-up waits for both.
+      provide: Symbol('CoApi components'),
+      useFactory: (registry: ClientRegistry) =>
+        registry.whenBuilt().then(() => registry.announce()),
+      inject: [ClientRegistry],
+    },
+    {
+      provide: LoadBalancerClient,
+      useFactory: (registry: ClientRegistry) => registry.balancing.client,
+      inject: [ClientRegistry],
+    },
+  ],
+  exports: [ClientRegistry, LoadBalancerClient],
+})
+export class CoApiCoreModule implements NestModule, OnApplicationBootstrap, OnApplicationShutdown {
+  constructor(
+    @Inject(ClientRegistry) private readonly registry: ClientRegistry,
+    @Inject(HttpAdapterHost) private readonly adapterHost: HttpAdapterHost,
+    @Inject(ApplicationConfig) private readonly applicationConfig: ApplicationConfig,
+  ) {}
+
+  configure(): void {
+    trackInboundRequests(this.adapterHost, this.applicationConfig);
+  }
+
+  onApplicationBootstrap(): void {
+    this.registry.balancing.start();
+  }
+
+  onApplicationShutdown(): Promise<void> {
+    return this.registry.close();
+  }
+}

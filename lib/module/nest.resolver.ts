@@ -1,0 +1,60 @@
+import { Inject, type InjectionToken, type Type } from '@nestjs/common';
+import { ModuleRef, type ModulesContainer } from '@nestjs/core';
+import type { ComponentResolver } from '../client/component.resolver.js';
+import { InvalidValueError } from '../errors/invalid-value.error.js';
+import { didYouMean } from '../errors/nearest-name.js';
+import { MODULE_REGISTRATIONS, ROOT_SETTINGS } from './tokens.js';
+
+/** Finds a provider in any module. A class that is no provider is built in the root CoApi module. */
+export function nestResolver(container: ModulesContainer): ComponentResolver {
+  const modules = [...container.values()];
+  const instances = new Map<unknown, Promise<unknown>>();
+  const moduleWith = (token: unknown): ModuleRef | undefined =>
+    modules
+      .find(({ providers }) => providers.has(token as InjectionToken))
+      ?.providers.get(ModuleRef)?.instance as ModuleRef | undefined;
+
+  const build: ComponentResolver = (reference) => {
+    const owner = moduleWith(reference);
+    if (owner)
+      return owner.create(holderOf(reference as InjectionToken)).then(({ value }) => value);
+    if (typeof reference === 'function') {
+      return (moduleWith(ROOT_SETTINGS) ?? moduleWith(MODULE_REGISTRATIONS))!.create(
+        reference as Type,
+      );
+    }
+    const names = modules.flatMap(({ providers }) =>
+      [...providers.keys()].filter((key) => typeof key === 'string'),
+    );
+    throw new InvalidValueError(
+      `is the token of no provider. Provide it in any module.${didYouMean(String(reference), names)}`,
+    );
+  };
+  /** An env variable can only name a class. */
+  const tokenFor = (reference: Parameters<ComponentResolver>[0]): typeof reference => {
+    if (typeof reference !== 'string' || moduleWith(reference)) return reference;
+    const tokens = modules.flatMap(({ providers }) => [...providers.keys()]);
+    const classes = new Set(
+      tokens.filter((token) => typeof token === 'function' && token.name === reference),
+    );
+    if (classes.size > 1)
+      throw new InvalidValueError(
+        'is the name of several classes. Provide the right one under a token.',
+      );
+    return ([...classes][0] as Type | undefined) ?? reference;
+  };
+  return (reference) => {
+    if (!instances.has(reference))
+      instances.set(reference, build(tokenFor(reference)) as Promise<unknown>);
+    return instances.get(reference);
+  };
+}
+
+/** `ModuleRef.get` would give a provider that is not constructed yet. Injecting it waits for that. */
+function holderOf(token: InjectionToken): Type<{ value: unknown }> {
+  class CoApiComponent {
+    constructor(readonly value: unknown) {}
+  }
+  Inject(token)(CoApiComponent, undefined, 0);
+  return CoApiComponent;
+}

@@ -1,0 +1,80 @@
+import { InvalidValueError } from '../errors/invalid-value.error.js';
+import type { Configuration } from './configuration.js';
+
+/** A placeholder with no value. It is a mistake only if no stronger layer replaces its setting. */
+export class UnresolvedPlaceholderError extends InvalidValueError {}
+
+const OPENING = /(\\?)\$\{\s*([\w.-]+)\s*([:}])/;
+
+/** Replaces `${key}` and `${key:default}` with values of the configuration. `\${` is a literal. */
+export class Placeholders {
+  constructor(private readonly configuration: Configuration) {}
+
+  /** Text stays text. */
+  expandText(text: string): string {
+    return asText(this.#expand(text, []));
+  }
+
+  /** Also inside lists and plain data. Text that is one placeholder becomes that key's value, of any type. */
+  expand(value: unknown, trail: readonly string[] = []): unknown {
+    if (typeof value === 'string') return this.#expand(value, trail);
+    if (Array.isArray(value)) return value.map((item) => this.expand(item, trail));
+    if (!isPlainData(value)) return value;
+    return Object.fromEntries(
+      Object.entries(value).map(([key, item]) => [key, this.expand(item, trail)]),
+    );
+  }
+
+  #expand(text: string, trail: readonly string[]): unknown {
+    const match = text.includes('${') && OPENING.exec(text);
+    if (!match) return text;
+    const [opening, escape, key = '', mark] = match;
+    const before = text.slice(0, match.index);
+    const start = match.index + opening.length;
+    if (escape) return before + opening.slice(1) + asText(this.#expand(text.slice(start), trail));
+    const end = mark === '}' ? start - 1 : closingBrace(text, start, key);
+    const value = this.#lookUp(key, mark === ':' ? text.slice(start, end) : undefined, trail);
+    const after = text.slice(end + 1);
+    if (before === '' && after === '') return value;
+    return before + asText(value) + asText(this.#expand(after, trail));
+  }
+
+  #lookUp(key: string, fallback: string | undefined, trail: readonly string[]): unknown {
+    if (trail.includes(key)) {
+      throw new InvalidValueError(
+        `has placeholders that refer to each other: ${[...trail, key].join(' -> ')}.`,
+      );
+    }
+    const value = this.configuration.get(key);
+    if (value !== undefined) return this.expand(value, [...trail, key]);
+    if (fallback !== undefined) return this.#expand(fallback, trail);
+    const variable = key.replace(/[.-]/g, '_').toUpperCase();
+    throw new UnresolvedPlaceholderError(
+      `has the placeholder \${${key}}, which has no value. Set ${variable}, load ${key} into ConfigService, ` +
+        `or give a default: \${${key}:value}.`,
+    );
+  }
+}
+
+function closingBrace(text: string, from: number, key: string): number {
+  for (let at = from, depth = 1; at < text.length; at++) {
+    if (text[at] === '{') depth++;
+    else if (text[at] === '}' && --depth === 0) return at;
+  }
+  throw new InvalidValueError(`has the placeholder \${${key}, which is never closed. Add a }.`);
+}
+
+function asText(value: unknown): string {
+  if (typeof value !== 'object' || value instanceof URL) return String(value);
+  throw new InvalidValueError(
+    'has a placeholder whose value is an object or a list, where text is needed.',
+  );
+}
+
+/** An object literal with no methods: not an interceptor, a provider or their like. */
+function isPlainData(value: unknown): value is object {
+  if (typeof value !== 'object' || value === null) return false;
+  const prototype: unknown = Object.getPrototypeOf(value);
+  const plain = prototype === null || Object.getPrototypeOf(prototype) === null;
+  return plain && !Object.values(value).some((member) => typeof member === 'function');
+}

@@ -1,0 +1,137 @@
+import { addLayer, targetOf } from './client.target.js';
+import type { ResolvedClientSettings } from './client.settings.js';
+import type { Configuration } from './configuration.js';
+import { Placeholders } from './placeholders.js';
+import type { Area, rootSchema } from './schema/areas.js';
+import { clientSchema } from './schema/client.schema.js';
+import { relaxed } from './schema/leaves.js';
+import type { Output } from './schema/schema.js';
+import type { serviceSchema } from './schema/service.schema.js';
+import { SettingMerger } from './setting.merger.js';
+import { SettingReader, type Entry } from './setting.reader.js';
+import { EnvironmentSource } from './sources/environment.source.js';
+import { ObjectSource } from './sources/object.source.js';
+import type { SettingSource } from './sources/setting.source.js';
+
+/** Settings that code gives outside the tree's own sources. `origin` goes before a key in messages. */
+export interface GivenSettings {
+  readonly origin: string;
+  readonly settings: unknown;
+}
+
+/** A client's settings, with the entries that they were built from. */
+export interface ClientResolution {
+  readonly settings: ResolvedClientSettings;
+  readonly entries: readonly Entry[];
+}
+
+/** All settings at one moment. Mistakes collect in `problems` as its parts are asked for. */
+export class SettingsTree {
+  readonly problems: string[] = [];
+  readonly placeholders: Placeholders;
+  readonly root: Output<typeof rootSchema>;
+  readonly #sources: SettingSource[];
+  readonly #layers = new Map<string, Entry[][]>();
+  readonly #asked = new Map<Area, string[]>();
+  readonly #report = (problem: string): void => void this.problems.push(problem);
+
+  /** `changes` are what `ConfigService.set()` was given, which beats even the environment. */
+  constructor(
+    options: GivenSettings,
+    configuration: Configuration,
+    changes: readonly GivenSettings[] = [],
+  ) {
+    const objectSource = ({ settings, origin }: GivenSettings): SettingSource =>
+      new ObjectSource(settings, origin, this.#report);
+    this.placeholders = new Placeholders(configuration);
+    this.#sources = [
+      objectSource(options),
+      objectSource({ origin: 'coapi.', settings: configuration.tree }),
+      new EnvironmentSource(configuration.variables(), this.#report),
+      ...changes.map(objectSource),
+    ];
+    this.root = this.#build(this.#merge(this.#layer('root')));
+  }
+
+  /** `given` are the layers between the group and `clients.<name>`, the weakest first. */
+  client(name: string, given: readonly GivenSettings[]): ClientResolution {
+    const read = ({ settings, origin }: GivenSettings): Entry[][] => [
+      this.#reader().read(clientSchema, settings, { path: [], origin }).entries,
+    ];
+    const defaults = this.#layer('defaults');
+    const own = [...given.map(read), this.#layer('clients', name)];
+    const group = [defaults, ...own].flat(2).findLast(({ path }) => path[0] === 'group')?.value as
+      string | undefined;
+    const merger = new SettingMerger();
+    for (const layer of [defaults, group ? this.#layer('groups', group) : [], ...own])
+      addLayer(merger, layer);
+    const settings = this.#build<ResolvedClientSettings>(merger);
+    return {
+      settings: { ...settings, mode: settings.mode ?? this.root.mode, baseUrl: targetOf(settings) },
+      entries: merger.entries,
+    };
+  }
+
+  /** What all clients share. A placeholder with no value is left out, as each client may replace it. */
+  defaults(): ResolvedClientSettings {
+    return this.#merge(this.#layer('defaults')).build();
+  }
+
+  /** The id `''` gives what all services share. */
+  service(id: string): Output<typeof serviceSchema> {
+    const discovery = this.#layer('root').map((entries) =>
+      entries.filter(({ path }) => path[0] === 'discovery'),
+    );
+    const own = id ? this.#layer('services', id) : [];
+    return this.#build(this.#merge([...discovery, ...this.#layer('loadBalancer'), ...own]));
+  }
+
+  /** The services that have settings, but that nothing has asked for. `exact` ones are spelled as ids. */
+  otherServices(): { id: string; exact: boolean }[] {
+    return this.#sources.flatMap((source) =>
+      source.unreadNames('services').map((id) => ({ id, exact: source instanceof ObjectSource })),
+    );
+  }
+
+  /** The variables and names that belong to nothing that was asked for. */
+  warnings(): string[] {
+    return this.#sources.flatMap((source) =>
+      source.warnings((area) => this.#asked.get(area) ?? []),
+    );
+  }
+
+  #layer(area: Area, name = ''): Entry[][] {
+    const key = `${area}:${area === 'services' ? name.toLowerCase() : relaxed(name)}`;
+    let layer = this.#layers.get(key);
+    if (layer) return layer;
+    layer = this.#sources.map((source) => {
+      const reader = this.#reader();
+      source.read(reader, area, name);
+      return reader.entries;
+    });
+    // Service ids may come from calls, without end.
+    if (
+      area === 'services' &&
+      layer.every((entries) => entries.length === 0) &&
+      this.#layers.size > 10_000
+    )
+      return layer;
+    this.#layers.set(key, layer);
+    if (!this.#asked.has(area)) this.#asked.set(area, []);
+    this.#asked.get(area)!.push(name);
+    return layer;
+  }
+
+  #reader(): SettingReader {
+    return new SettingReader(this.#report, this.placeholders);
+  }
+
+  #merge(sources: readonly (readonly Entry[])[]): SettingMerger {
+    return sources.reduce((merger, entries) => merger.add(entries), new SettingMerger());
+  }
+
+  #build<T>(merger: SettingMerger): T {
+    for (const { unresolved } of merger.entries) if (unresolved) this.#report(unresolved);
+    return merger.build();
+  }
+}

@@ -1,0 +1,128 @@
+import { didYouMean, nearestName } from '../../errors/nearest-name.js';
+import { AREAS, dataSettingsOf, type Area, type DataSetting } from '../schema/areas.js';
+import { relaxed } from '../schema/leaves.js';
+import type { Section } from '../schema/schema.js';
+import { envName } from '../setting-names.js';
+import type { SettingReader } from '../setting.reader.js';
+import type { SettingSource } from './setting.source.js';
+
+interface Variable {
+  readonly name: string;
+  readonly value: unknown;
+  /** What it may mean. Separators are ignored, so where a name ends shows only when one is asked for. */
+  readonly readings: Reading[];
+  taken?: Reading;
+}
+
+interface Reading extends DataSetting {
+  readonly variable: Variable;
+  readonly area: Area;
+  readonly name: string;
+}
+
+const ALL_AREAS = Object.keys(AREAS) as Area[];
+const settingsBySuffix = new Map<Section, Map<string, DataSetting>>();
+
+function settingsOf(area: Area): Map<string, DataSetting> {
+  const { schema } = AREAS[area];
+  if (!settingsBySuffix.has(schema)) {
+    settingsBySuffix.set(
+      schema,
+      new Map(dataSettingsOf(schema).map((setting) => [relaxed(setting.path.join('')), setting])),
+    );
+  }
+  return settingsBySuffix.get(schema)!;
+}
+
+/** The settings tree as `COAPI_*` variables. */
+export class EnvironmentSource implements SettingSource {
+  readonly #variables: Variable[];
+  readonly #readings = new Map<string, Reading[]>();
+
+  constructor(
+    variables: readonly [name: string, value: unknown][],
+    private readonly report: (problem: string) => void,
+  ) {
+    this.#variables = variables.map(([name, value]) => ({ name, value, readings: [] }));
+    for (const variable of this.#variables) {
+      for (const area of ALL_AREAS) this.#index(variable, area);
+    }
+  }
+
+  read(reader: SettingReader, area: Area, name: string): void {
+    const readings = (this.#readings.get(`${area}:${relaxed(name)}`) ?? []).toSorted(
+      (a, b) => a.path.length - b.path.length,
+    );
+    const seen = new Map<string, Variable>();
+    for (const reading of readings) {
+      const { variable, path, schema } = reading;
+      const twin = seen.get(path.join());
+      if (twin && twin.value !== variable.value) {
+        this.report(`${twin.name} and ${variable.name} give one setting two values. Remove one.`);
+      }
+      if (variable.taken && variable.taken !== reading) {
+        const meanings = [variable.taken, reading].map(
+          (each) => `${each.path.join('.')} of ${each.name}`,
+        );
+        this.report(
+          `${variable.name} could be ${meanings.join(' or ')}. Rename one, or set it in code.`,
+        );
+      }
+      seen.set(path.join(), variable);
+      variable.taken = reading;
+      const parent = path
+        .slice(0, -1)
+        .reduce<Section>((section, key) => section.fields[key] as Section, AREAS[area].schema);
+      reader.read(schema, variable.value, { path, origin: variable.name, parent });
+    }
+  }
+
+  unreadNames(area: Area): string[] {
+    return this.#variables.flatMap(({ taken, readings: [first] }) =>
+      !taken && first?.area === area ? [first.name] : [],
+    );
+  }
+
+  warnings(known: (area: Area) => readonly string[]): string[] {
+    return this.#variables
+      .filter(({ taken }) => !taken)
+      .map(
+        ({ name }) =>
+          `${name} matches no setting, and has no effect.${didYouMean(name, candidatesFor(name, known))}`,
+      );
+  }
+
+  #index(variable: Variable, area: Area): void {
+    const prefix = area === 'root' ? 'coapi' : `coapi${relaxed(area)}`;
+    const spelling = relaxed(variable.name);
+    if (!spelling.startsWith(prefix)) return;
+    const rest = spelling.slice(prefix.length);
+    const { named } = AREAS[area];
+    for (let length = named ? 1 : 0; length < (named ? rest.length : 1); length++) {
+      const setting = settingsOf(area).get(rest.slice(length));
+      if (!setting) continue;
+      const reading = { ...setting, variable, area, name: rest.slice(0, length) };
+      const key = `${area}:${reading.name}`;
+      variable.readings.push(reading);
+      this.#readings.set(key, [...(this.#readings.get(key) ?? []), reading]);
+    }
+  }
+}
+
+/** The env names of each area; of a named one, only under the name that is nearest to the variable. */
+function candidatesFor(variable: string, known: (area: Area) => readonly string[]): string[] {
+  return ALL_AREAS.flatMap((area) => {
+    const parent = area === 'root' ? [] : [area];
+    const prefixes = AREAS[area].named
+      ? known(area).map((name) => envName([area, name]))
+      : [envName(parent)];
+    const prefix = nearestName(
+      variable,
+      prefixes.map((each) => each + variable.slice(each.length)),
+    );
+    const chosen = prefixes.filter((each) => prefix?.startsWith(each));
+    return chosen.flatMap((each) =>
+      [...settingsOf(area).values()].map(({ path }) => each + envName(path).slice('COAPI'.length)),
+    );
+  });
+}
