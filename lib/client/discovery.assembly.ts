@@ -1,4 +1,4 @@
-import { inspect } from 'node:util';
+import { createHash } from 'node:crypto';
 import type { Contract } from '../contract/contract.description.js';
 import { ConsulApi } from '../discovery/consul/consul.api.js';
 import { ConsulServer } from '../discovery/consul/consul.server.js';
@@ -21,7 +21,8 @@ type Setting = Output<typeof discoverySchema>;
 type Fields = Exclude<Setting, DiscoveryClient | (abstract new (...args: never[]) => unknown)>;
 type Connect = <T extends object>(api: Contract<T>, settings: ClientSettings) => T;
 
-const REGISTRY_TIMEOUT = 5000;
+/** Short enough for a third server to answer within the load balancer's limit on a lookup. */
+const REGISTRY_TIMEOUT = 3000;
 const NAMES = { eureka: 'Eureka', consul: 'Consul', nacos: 'Nacos' };
 
 /** The discovery client that the settings at `place` ask for, or nothing if they have problems. */
@@ -39,27 +40,36 @@ export function createDiscoveryClient(
   const { type } = settings;
   if (!type || problems.length > 0) return undefined;
 
+  const like = { ...defaults, tls: settings.tls ?? defaults.tls };
   const create = (owner: AssemblyContext): DiscoveryClient => {
-    if (type !== 'dns') {
-      return createRegistry(NAMES[type], settings, (api, own) =>
-        owner.internalClient(api, own, defaults),
-      );
+    if (type === 'dns') {
+      const dns = new DnsDiscoveryClient(settings);
+      owner.onClose(() => dns.close());
+      return dns;
     }
-    const dns = new DnsDiscoveryClient(settings);
-    owner.onClose(() => dns.close());
-    return dns;
+    return createRegistry(NAMES[type], settings, (api, own) =>
+      owner.internalClient(api, own, like),
+    );
   };
-  const { proxy, tls, transport } = defaults;
-  const whole = { sorted: true, depth: 3, maxStringLength: null, maxArrayLength: null };
-  const key = inspect(['discovery', settings, proxy, tls, transport], whole);
-  return { value: context.shared(key, create) };
+  const { proxy, tls, transport = 'undici' } = like;
+  // A user's own transport cannot be compared by value.
+  if (typeof transport !== 'string') return { value: create(context) };
+  const fields = JSON.stringify([Object.entries(settings).sort(), proxy, tls, transport]);
+  return {
+    value: context.shared(`discovery:${createHash('sha256').update(fields).digest('hex')}`, create),
+  };
 }
 
 function createRegistry(name: string, settings: Fields, connect: Connect): DiscoveryClient {
   const { url: urls = [], timeout = REGISTRY_TIMEOUT, token = '' } = settings;
   const addresses = urls.map((url) => registryAddress(url, settings));
-  // Where there is another server, asking that one is the retry.
-  const common = { timeout, ...(urls.length > 1 && { retry: false as const }) };
+  const common: ClientSettings = {
+    timeout,
+    // A redirect could take a login's password elsewhere.
+    maxRedirects: 0,
+    // Where there is another server, asking that one is the retry.
+    ...(urls.length > 1 && { retry: false }),
+  };
   const servers = addresses.map((address) => {
     const server = createServer(settings, address, (api, own) =>
       connect(api, { ...common, ...own }),

@@ -2,7 +2,7 @@ import type { DiscoverySettings } from './discovery.settings.js';
 
 type Field = keyof DiscoverySettings;
 
-const REGISTRY: Field[] = ['timeout', 'url', 'username', 'password'];
+const REGISTRY: Field[] = ['timeout', 'url', 'username', 'password', 'tls'];
 const FIELDS: Record<NonNullable<DiscoverySettings['type']>, Field[]> = {
   dns: ['timeout', 'scheme', 'name', 'port', 'record', 'servers', 'searchDomains'],
   eureka: [...REGISTRY, 'preferIpAddress'],

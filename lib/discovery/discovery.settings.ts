@@ -1,10 +1,11 @@
 import type { Duration } from '../contract/duration.js';
+import type { TlsSettings } from '../http/transport/connection.settings.js';
 
 /** Where the instances of a service are looked up. Each type takes only its own fields. */
 export interface DiscoverySettings {
   /** The kind of registry. */
   type?: 'dns' | 'eureka' | 'consul' | 'nacos';
-  /** How long to wait for one server before the next is asked. Default `5s`; `2s` for DNS. */
+  /** How long to wait for one server before the next is asked. Default `3s`; `2s` for DNS. */
   timeout?: Duration;
 
   /** Eureka, Consul, Nacos: the registry's URL, or one for each of its servers. */
@@ -13,7 +14,9 @@ export interface DiscoverySettings {
   username?: string;
   /** Goes with `username`. */
   password?: string;
-  /** DNS, Consul, Nacos: the scheme of an instance that has no `secure` metadata. Default `http`. */
+  /** Eureka, Consul, Nacos: the certificates for the registry, in place of `defaults.tls`. */
+  tls?: TlsSettings;
+  /** DNS, Consul, Nacos: `https` holds for every instance. Default `http`. */
   scheme?: 'http' | 'https';
   /** Consul, Nacos: the namespace of the services. */
   namespace?: string;

@@ -11,7 +11,13 @@ interface Placed {
 /** An instance as Consul lists it. */
 export interface ConsulEntry {
   Node?: Placed & { Node?: string };
-  Service?: Placed & { ID?: string; Port?: number; Meta?: unknown; Weights?: { Passing?: number } };
+  Service?: Placed & {
+    ID?: string;
+    Tags?: string[] | null;
+    Port?: number;
+    Meta?: unknown;
+    Weights?: { Passing?: number };
+  };
 }
 
 /** What narrows a list. */
@@ -20,7 +26,6 @@ export interface ConsulQuery {
   dc?: string;
   ns?: string;
   partition?: string;
-  tag?: string | readonly string[];
 }
 
 /** The part of Consul's HTTP API that reads instances. */

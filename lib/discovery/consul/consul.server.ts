@@ -14,15 +14,17 @@ export class ConsulServer implements RegistryServer<ConsulEntry> {
   ) {}
 
   async entriesOf(serviceId: string): Promise<ConsulEntry[]> {
-    const { datacenter: dc, namespace: ns, partition, tags: tag } = this.settings;
-    const query = { passing: true, dc, ns, partition, tag };
+    const { datacenter: dc, namespace: ns, partition, tags = [] } = this.settings;
+    const query = { passing: true, dc, ns, partition };
     const { headers, body } = await this.api.health(serviceId, query);
     const entries = entriesWith<ConsulEntry>('Service', body);
     // Consul answers a token that may not read with 200 and an empty list.
     if (entries.length === 0 && headers['x-consul-results-filtered-by-acls'] === 'true') {
       throw new CoApiError(`the token needs service:read on ${serviceId}, and node:read`);
     }
-    return entries;
+    // The `tag` parameter is deprecated.
+    const wanted = [tags].flat();
+    return entries.filter(({ Service }) => wanted.every((tag) => Service?.Tags?.includes(tag)));
   }
 
   toInstance({ Node: node, Service: service }: ConsulEntry): ServiceInstance {

@@ -7,16 +7,21 @@ export interface SearchList {
   readonly ndots: number;
 }
 
-/** The search list of resolv.conf(5), with the two variables that override it. */
+/** The search list that the system's resolver would use. */
 export function systemSearchList(): SearchList {
+  return parseSearchList(readResolvConf(), process.env);
+}
+
+/** Reads resolv.conf(5), and the two variables that override it. */
+export function parseSearchList(resolvConf: string, env: NodeJS.ProcessEnv): SearchList {
   let domains: string[] = [];
   const options: string[] = [];
-  for (const line of readResolvConf().split('\n')) {
+  for (const line of resolvConf.split('\n')) {
     const [keyword, ...values] = wordsOf(line.replace(/[#;].*/, ''));
     if (keyword === 'search' || keyword === 'domain') domains = values;
     if (keyword === 'options') options.push(...values);
   }
-  const { LOCALDOMAIN, RES_OPTIONS = '' } = process.env;
+  const { LOCALDOMAIN, RES_OPTIONS = '' } = env;
   const ndots = [...options, ...wordsOf(RES_OPTIONS)].findLast((each) => /^ndots:\d+$/.test(each));
   return {
     domains: LOCALDOMAIN === undefined ? domains : wordsOf(LOCALDOMAIN),

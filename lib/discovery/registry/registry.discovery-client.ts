@@ -1,5 +1,6 @@
 import { Logger } from '@nestjs/common';
 import { CoApiError } from '../../errors/coapi.error.js';
+import { CoApiDecodeError } from '../../errors/decode.error.js';
 import { reportInvalid } from '../../errors/invalid-value.error.js';
 import { describeFailure } from '../../errors/redaction.js';
 import type { DiscoveryClient } from '../../load-balancer/discovery-client.js';
@@ -33,10 +34,16 @@ export class RegistryDiscoveryClient implements DiscoveryClient {
         if (index > 0) this.#servers = [...servers.slice(index), ...servers.slice(0, index)];
         return instances;
       } catch (error) {
-        failures.push(`${this.#name} at ${url}: ${describeFailure(error, this.#secrets)}`);
+        failures.push(`${this.#name} at ${url}: ${this.#describe(error)}`);
       }
     }
     throw new CoApiError(failures.join('; '));
+  }
+
+  /** A decode error quotes the answer, which may be half a token or the echo of a login. */
+  #describe(error: unknown): string {
+    const quotes = error instanceof CoApiDecodeError && error.text !== '';
+    return quotes ? 'its answer is not valid JSON' : describeFailure(error, this.#secrets);
   }
 
   /** One bad registration must not hide the instances that are good. */

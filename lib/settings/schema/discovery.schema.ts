@@ -2,6 +2,7 @@ import { isIP } from 'node:net';
 import type { DiscoverySettings } from '../../discovery/discovery.settings.js';
 import { InvalidValueError } from '../../errors/invalid-value.error.js';
 import type { DiscoveryClient } from '../../load-balancer/discovery-client.js';
+import { clientSchema } from './client.schema.js';
 import {
   component,
   duration,
@@ -13,7 +14,7 @@ import {
   secret,
   text,
 } from './leaves.js';
-import { leaf, section } from './schema.js';
+import { leaf, section, type Output, type Section } from './schema.js';
 
 /** It may hold a password, so no message quotes it. */
 const registryUrl = leaf(
@@ -48,6 +49,15 @@ const dnsName = leaf((value): string => {
   throw expected('a DNS name, with no scheme or port', value);
 });
 
+const token = leaf(
+  (value): string => {
+    const given = text.parse(value);
+    if (/^[!-~]*$/.test(given)) return given;
+    throw new InvalidValueError('must be printable ASCII, with no space or line break.');
+  },
+  { secret: true },
+);
+
 const timeout = leaf((value): number => {
   const milliseconds = duration.parse(value);
   if (milliseconds === 0) throw expected('longer than 0', value);
@@ -63,10 +73,11 @@ export const discoverySchema = section<DiscoverySettings>()(
     url: list(registryUrl),
     username: text,
     password: secret,
+    tls: clientSchema.fields.tls as Section<Output<typeof clientSchema>['tls']>,
     scheme: oneOf('http', 'https'),
     namespace: text,
     preferIpAddress: flag,
-    token: secret,
+    token,
     datacenter: text,
     partition: text,
     tags: list(text),
