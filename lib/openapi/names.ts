@@ -21,6 +21,10 @@ const TAKEN_VARIABLES = listOf(`
   undefined var void while with yield
   remote body params options baseUrl`);
 
+/** Node knows newer letters than TypeScript does, so names keep to the settled parts of Unicode. */
+const UNPORTABLE =
+  /[^\0-\u017f\u01a0-\u01b0\u0218-\u021b\u0386-\u0481\u048a-\u052f\u05d0-\u05ea\u0620-\u064a\u0904-\u097f\u0e01-\u0e4e\u1e00-\u1eff\u3041-\u30fe\u4e00-\u9fcb\uac00-\ud7a3]/g;
+
 /** Hands out each name once. */
 export class NameScope {
   private readonly taken: Set<string>;
@@ -53,7 +57,7 @@ export class NameScope {
 function wordsOf(text: string): string[] {
   return text
     .normalize('NFKC')
-    .replace(/\P{ID_Continue}/gu, ' ')
+    .replace(UNPORTABLE, ' ')
     .replace(/([\p{Ll}\d])(\p{Lu})/gu, '$1 $2')
     .replace(/(\p{Lu})(\p{Lu}\p{Ll}{2})/gu, '$1 $2')
     .split(/[^\p{L}\p{M}\p{Nd}]+/u)

@@ -1,0 +1,83 @@
+import { execFile } from 'node:child_process';
+import {
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import { promisify } from 'node:util';
+import { afterAll } from '@jest/globals';
+import { runCommand } from '../../../lib/openapi/command.js';
+
+const projects = [];
+afterAll(() => projects.forEach((project) => rmSync(project, { recursive: true, force: true })));
+
+export const fixture = (name) => resolve('test/openapi/fixtures', name);
+
+/** A package with these files, in a place where the dependencies of this one resolve. */
+export function createProject(files = {}, type = 'module') {
+  mkdirSync('.cache', { recursive: true });
+  const project = mkdtempSync(resolve('.cache/openapi-'));
+  projects.push(project);
+  for (const [name, content] of Object.entries({ 'package.json': { type }, ...files })) {
+    const isRaw = typeof content === 'string' || Buffer.isBuffer(content);
+    mkdirSync(dirname(join(project, name)), { recursive: true });
+    writeFileSync(join(project, name), isRaw ? content : JSON.stringify(content));
+  }
+  return project;
+}
+
+/** Runs the command as its executable does. */
+export async function coapi(...args) {
+  const [stdout, stderr] = [[], []];
+  const code = await runCommand(args, {
+    log: (line) => stdout.push(line),
+    error: (line) => stderr.push(line),
+  });
+  return { code, stdout: stdout.join('\n'), stderr: stderr.join('\n') };
+}
+
+/** Generates into `api/` of a project, from a path, a URL or a document as an object. */
+export async function generate(document, flags = [], project = createProject()) {
+  const isObject = typeof document === 'object';
+  const location = isObject ? join(project, 'openapi.json') : document;
+  if (isObject) writeFileSync(location, JSON.stringify(document));
+  const out = join(project, 'api');
+  const result = await coapi('generate', location, '--out', out, ...flags);
+  return {
+    ...result,
+    project,
+    out,
+    warnings: result.stderr.split('\n').flatMap((line) => /^warning: (.*)/.exec(line)?.[1] ?? []),
+    files: () => filesIn(out),
+    load: () => import(join(out, existsSync(join(out, 'index.js')) ? 'index.js' : 'index.ts')),
+  };
+}
+
+export function filesIn(directory) {
+  const names = readdirSync(directory).sort();
+  return Object.fromEntries(
+    names.map((name) => [name, readFileSync(join(directory, name), 'utf8')]),
+  );
+}
+
+/** The compiler's complaints about these projects. It leaves their JavaScript for `load`. */
+export async function compile(...directories) {
+  const script = resolve('test/openapi/support/compile.js');
+  const { stdout } = await promisify(execFile)(process.execPath, [script, ...directories]);
+  return JSON.parse(stdout);
+}
+
+export function documentOf(paths, schemas = undefined, openapi = '3.1.0') {
+  return { openapi, info: { title: 'Test', version: '1' }, paths, components: { schemas } };
+}
+
+export const ref = (name) => ({ $ref: `#/components/schemas/${name}` });
+export const jsonOf = (schema) => ({
+  description: 'JSON',
+  content: { 'application/json': { schema } },
+});
