@@ -102,7 +102,10 @@ async function socksTunnel(socket: Socket, proxy: URL, server: URL): Promise<Soc
 
 async function httpTunnel(socket: Socket, proxy: URL, server: URL): Promise<Socket> {
   const authority = `${server.hostname}:${addressOf(server).port}`;
-  const client = new Client(proxy.origin, { connect: (_options, done) => done(null, socket) });
+  // undici never sends the request if it is handed the socket synchronously.
+  const client = new Client(proxy.origin, {
+    connect: (_options, done) => queueMicrotask(() => done(null, socket)),
+  });
   try {
     const headers = { host: authority, ...proxyAuthorization(proxy) };
     const answer = await client.connect({ path: authority, headers });
