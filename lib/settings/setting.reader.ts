@@ -88,7 +88,8 @@ export class SettingReader {
   #readLeaf(schema: Leaf, value: unknown, place: Place): void {
     let given = schema.codeOnly ? value : this.#expand(value);
     if (typeof given === 'string' && !schema.secret) given = given.trim();
-    if (given !== '') this.entries.push({ ...place, schema, value: schema.parse(given) });
+    if (given === '' && !(schema.mayBeEmpty && value === '')) return;
+    this.entries.push({ ...place, schema, value: schema.parse(given) });
   }
 
   #readSection(schema: Section, value: unknown, place: Place): void {

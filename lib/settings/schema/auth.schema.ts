@@ -26,7 +26,7 @@ export const authSchema = section<AuthSettings>()(
     key: callback<Setting<'key'>>('(request) => string'),
     maxKeys: integer(1, 10_000_000),
     username: secret,
-    password: secret,
+    password: { ...secret, mayBeEmpty: true },
     header: text,
     query: text,
     value: secret,

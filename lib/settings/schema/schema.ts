@@ -7,6 +7,8 @@ export interface Leaf<T = unknown> {
   readonly codeOnly?: boolean;
   /** Never shown in a message or a log. */
   readonly secret?: boolean;
+  /** Written as `''`, it is empty instead of unset. An empty env variable is unset all the same. */
+  readonly mayBeEmpty?: boolean;
   /** A list that adds to those of weaker layers. */
   readonly additive?: boolean;
 }
