@@ -51,7 +51,10 @@ export class InstancePool {
   /** An attempt starts. Returns the epoch to end it with. */
   begin(member: Member): number {
     member.inFlight++;
-    if (member.standing === 'due') this.#move(member, 'trial');
+    if (member.standing === 'due') {
+      member.epoch++;
+      this.#move(member, 'trial');
+    }
     return member.epoch;
   }
 

@@ -74,7 +74,7 @@ async function send(
 
 function noteFailure(routing: CallRouting, { pool }: BalancedService, member: Member): void {
   routing.untried = pool.available.some((each) => !routing.tried.includes(each));
-  routing.ejected = !member.available;
+  routing.ejected = member.standing !== 'in' || !member.healthy;
 }
 
 function headersFor(

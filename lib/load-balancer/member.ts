@@ -4,7 +4,7 @@ import type { InstanceStatus, ResolvedInstance } from './service-instance.js';
 export class Member {
   /** An ejected instance is `out`, then `due` for a trial call, then on `trial` while that runs. */
   standing: 'in' | 'out' | 'due' | 'trial' = 'in';
-  /** Changes on each ejection and return, so that an attempt begun before one is not counted. */
+  /** Changes with each ejection, trial and return: an attempt begun before one is not counted. */
   epoch = 0;
   /** Failed attempts in a row. */
   failures = 0;
