@@ -11,7 +11,8 @@ import type { Observable } from 'rxjs';
 import type { Contract } from '../contract/contract.description.js';
 import { CoApiDefinitionError } from '../errors/definition.error.js';
 import { recordBodies } from './platform/body-recorder.js';
-import { admitAllBodies, isFastify, useFastifyPaths } from './platform/fastify.js';
+import { admitAllBodies, isFastify } from './platform/fastify.js';
+import { usePlatformPaths } from './platform/platform-paths.js';
 import { ResponseInterceptor } from './response/response.interceptor.js';
 import { CONTROLLER_PLAN, type ControllerPlan } from './routing/route.js';
 
@@ -71,7 +72,8 @@ export class ExchangeHost implements NestInterceptor, OnModuleInit {
   }
 
   private choosePaths(): void {
-    const fastify = isFastify(this.host.httpAdapter);
-    for (const [controller, { routes }] of this.plans) useFastifyPaths(controller, routes, fastify);
+    const platform = this.host.httpAdapter.getType();
+    for (const [controller, { routes }] of this.plans)
+      usePlatformPaths(controller, routes, platform);
   }
 }

@@ -1,7 +1,7 @@
 import { BadRequestException } from '@nestjs/common';
 import type { Binding, Slot } from '../routing/route.js';
 import type { ServerExchange } from '../server-exchange.js';
-import { decodeBody } from './body.decoder.js';
+import { decodeBody, decodeJsonBody } from './body.decoder.js';
 import { decodeFormat } from './format.decoder.js';
 import { readParts, type Part } from './multipart.decoder.js';
 import {
@@ -57,7 +57,7 @@ export class ArgumentsReader {
     const where = name === undefined ? `A ${place}` : `The ${place} ${name}`;
     switch (kind) {
       case 'body':
-        return decodeBody(this.body, options.format ? Object : type);
+        return options.format ? decodeJsonBody(this.body) : decodeBody(this.body, type);
       case 'part':
         this.parts ??= await readParts(this.body);
         return partsAs(

@@ -57,6 +57,12 @@ export async function decodeBody(body: RequestBody, type: unknown): Promise<unkn
   return isText(media) ? body.text() : body.bytes();
 }
 
+/** The argument of a `@RequestBody({ format: 'json' })`, whatever the media type says. */
+export async function decodeJsonBody(body: RequestBody): Promise<unknown> {
+  if (!body.present) return undefined;
+  return body.consumed && isJson(mediaTypeOf(body.type)) ? body.parsed : readJson(body);
+}
+
 function requireType(body: RequestBody, type: string): void {
   if (mediaTypeOf(body.type) === type) return;
   throw new UnsupportedMediaTypeException(`The body must be ${type}.`);

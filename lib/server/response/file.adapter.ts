@@ -30,8 +30,13 @@ function streamFile(
   const { outgoing, signal, route } = exchange;
   const body = new PassThrough();
   // This makes an error of a source that closes early, and stops it when the body is destroyed.
-  const readable = 'pipe' in source ? source : Readable.from(source, { objectMode: false });
-  pipeline(readable as Readable, body, () => undefined);
+  const bytes = (source as Readable).readableObjectMode === false;
+  pipeline(
+    bytes ? (source as Readable) : Readable.from(source, { objectMode: false }),
+    body,
+    () => undefined,
+  );
+  body.once('close', () => (source as Partial<Readable>).destroy?.());
   if (signal.aborted) body.destroy();
   outgoing.once('close', () => body.destroy());
   // Nest's own handler answers 400, and in Nest 11 ends a broken body as if it were whole.

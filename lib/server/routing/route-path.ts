@@ -3,8 +3,10 @@ import { InvalidValueError } from '../../errors/invalid-value.error.js';
 
 /** A URL template's path in the syntax of each router. */
 export interface RoutePath {
-  /** For Express and platform-node. */
+  /** For Express, which matches the path as it was sent. */
   readonly standard: string;
+  /** For platform-node, which decodes it first. */
+  readonly node: string;
   /** Missing when Fastify cannot route it. */
   readonly fastify?: string;
   /** Each variable's name in the route, by its name in the template. */
@@ -36,20 +38,19 @@ export function compilePath(pattern: Pattern, spans: (variable: string) => boole
     );
   const names = routeNames(variables, spans);
   const shape = join(String, (name) => (spans(name) ? '{*}' : '{}')).replace(/\/$/, '');
+  const standardVariable = (name: string, next: string): string => {
+    const routed = names.get(name)!;
+    return (spans(name) ? '*' : ':') + (/^[\w$%]/.test(next) ? `"${routed}"` : routed);
+  };
   return {
     names,
     shape,
-    standard: join(
-      (text) => text.replace(/[()[\]*+!:\\]/g, '\\$&'),
-      (name, next) => {
-        const routed = names.get(name)!;
-        return (spans(name) ? '*' : ':') + (/^[\w$]/.test(next) ? `"${routed}"` : routed);
-      },
-    ),
+    standard: join(escapeRoute, standardVariable),
+    node: join((text) => escapeRoute(decodeLiteral(text)), standardVariable),
     fastify: /\{\*\}.|(?<!\{)\*/.test(shape)
       ? undefined
       : join(
-          (text) => text.replace(/(%[\da-f]{2})+/gi, decodeURI).replaceAll(':', '::'),
+          (text) => decodeLiteral(text).replaceAll(':', '::'),
           (name, next) =>
             spans(name) ? '*' : `:${names.get(name)}${/^[^/]/.test(next) ? '(^.+)' : ''}`,
         ),
@@ -74,6 +75,18 @@ function routeNames(
     names.set(variable, name);
   }
   return names;
+}
+
+function escapeRoute(text: string): string {
+  return text.replace(/[()[\]{}*+!:\\]/g, '\\$&');
+}
+
+function decodeLiteral(text: string): string {
+  try {
+    return decodeURI(text);
+  } catch {
+    throw new InvalidValueError('has a stray % in its URL. Write it as %25.');
+  }
 }
 
 function rankOf(segment: string): number {
