@@ -1,4 +1,5 @@
 import { createServer } from 'node:https';
+import { networkInterfaces } from 'node:os';
 import { ConfigModule, ConfigService } from '@nestjs/config';
 import {
   BaseUrl,
@@ -15,6 +16,10 @@ import { failureOf, startApp } from '../support/app.js';
 import { certificates } from '../support/certificates.js';
 import { startServer } from '../support/server.js';
 import { balanced, simulated, until, urls } from './support.js';
+
+const hasIpv6 = Object.values(networkInterfaces())
+  .flat()
+  .some(({ address }) => address === '::1');
 
 @CoApi({ baseUrl: 'lb://Order_Service/v1' })
 abstract class PathApi {
@@ -34,10 +39,10 @@ describe('the address of a call', () => {
     expect(server.last.headers.host).toBe(`127.0.0.1:${server.port}`);
   });
 
-  it('may be an IPv6 instance', async () => {
-    const { api, transport } = await simulated({ instances: ['http://[::1]:8080'] });
-    await api.list();
-    expect(transport.requests[0].url).toBe('http://[::1]:8080/orders');
+  (hasIpv6 ? it : it.skip)('may be an IPv6 instance', async () => {
+    const server = await startServer(undefined, { host: '::1' });
+    await (await balanced({ instances: [server.url] })).api.list();
+    expect(server.last.headers.host).toBe(`[::1]:${server.port}`);
   });
 
   it("may be an https instance, whose health check uses the client's TLS too", async () => {

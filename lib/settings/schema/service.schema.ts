@@ -24,8 +24,6 @@ import {
 } from './leaves.js';
 import { leaf, section } from './schema.js';
 
-export type { ServiceSettings };
-
 type OwnStrategy = Exclude<ServiceSettings['strategy'], string | undefined>;
 
 const INSTANCE_KEYS = ['url', 'id', 'weight', 'zone', 'metadata'];
