@@ -42,7 +42,7 @@ class Api {
   file(@PathVariable('name') name: string): Promise<unknown> {
     return remote(name);
   }
-  @GetExchange('/item({id})/café')
+  @PostExchange('/item({id})/café')
   odata(@PathVariable('id') id: number): Promise<unknown> {
     return remote(id);
   }

@@ -19,16 +19,20 @@ export function readVariable(
   { type, options }: Pick<Binding, 'type' | 'options'>,
 ): SentValue | undefined {
   const inPath = exchange.route.path.names.has(name);
+  if (inPath && !options.encoded && !isList(type)) return routedValue(exchange, name);
   const encoded = inPath ? fromPath(exchange, name) : fromQuery(exchange, name);
   if (encoded === undefined) return undefined;
   const decode = options.encoded ? String : inPath ? percentDecode : formDecode;
   return isList(type) ? encoded.split(',').map((item) => decode(item)) : decode(encoded);
 }
 
+function routedValue({ route, request: { params } }: ServerExchange, name: string): string {
+  return [params[route.path.names.get(name)!] ?? params['*'] ?? ''].flat().join('/');
+}
+
 function fromPath(exchange: ServerExchange, name: string): string {
   const { path, template } = exchange.route;
-  const { params } = exchange.request;
-  const routed = [params[path.names.get(name)!] ?? params['*'] ?? ''].flat().join('/');
+  const routed = routedValue(exchange, name);
   const sent = path.matcher.exec(splitTarget(exchange)[0])?.[
     template.path.variables.indexOf(name) + 1
   ];
