@@ -1,0 +1,29 @@
+import { Module, type DynamicModule } from '@nestjs/common';
+import { TRANSPORT_OVERRIDE } from '../client/transport.override.js';
+import { GuardedTransport } from '../http/transport/guarded.transport.js';
+import { CoApiMockError } from './mock.error.js';
+import { MockTransport } from './mock.transport.js';
+
+/** Puts a `MockTransport` under every client of an application, and turns discovery off. */
+@Module({})
+export class CoApiTestingModule {
+  /** Import it beside the application's module. The mock is provided as `MockTransport`. */
+  static forRoot(mock?: MockTransport): DynamicModule {
+    if (mock !== undefined && typeof mock?.send !== 'function') {
+      throw new CoApiMockError('CoApiTestingModule.forRoot takes `new MockTransport()`.');
+    }
+    return {
+      module: CoApiTestingModule,
+      global: true,
+      providers: [
+        { provide: MockTransport, useFactory: () => mock ?? new MockTransport() },
+        {
+          provide: TRANSPORT_OVERRIDE,
+          useFactory: (transport: MockTransport) => new GuardedTransport(transport),
+          inject: [MockTransport],
+        },
+      ],
+      exports: [MockTransport, TRANSPORT_OVERRIDE],
+    };
+  }
+}

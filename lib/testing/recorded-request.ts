@@ -1,0 +1,80 @@
+import { parse } from 'node:querystring';
+import { Readable } from 'node:stream';
+import { CoApiArgumentError } from '../errors/argument.error.js';
+import { describeFailure } from '../errors/redaction.js';
+import type { ClientRequest, EncodedBody } from '../http/client-request.js';
+import { decodeLeniently } from '../http/codec/body.decoder.js';
+import { asBytes } from '../http/codec/byte-source.js';
+import { Codecs } from '../http/codec/codec.js';
+import { FORM_TYPE, isNdjson, JSON_TYPE, mediaTypeOf } from '../http/codec/media-type.js';
+
+/** One attempt, as a server would have got it. */
+export interface RecordedRequest {
+  /** The client's name. */
+  readonly client: string;
+  /** The name of the contract's method; `request` for a direct use of the HttpClient. */
+  readonly operation: string;
+  /** The HTTP method. */
+  readonly method: string;
+  readonly url: string;
+  /** The URL's path: encoded, with the base URL's path and without the query. */
+  readonly path: string;
+  /** Decoded. A name that is there several times has a list. */
+  readonly query: Readonly<Record<string, string | string[] | undefined>>;
+  /** By lower-case name. */
+  readonly headers: Readonly<Record<string, string>>;
+  /** JSON parsed, NDJSON as a list, a form like `query`, multipart as `FormData`, text, or bytes. */
+  readonly body: unknown;
+  /** The body as it was sent. */
+  readonly bytes: Buffer;
+}
+
+const BUILT_IN = new Codecs();
+
+/** Reads the request to the end of its body. */
+export async function recordRequest(request: ClientRequest): Promise<RecordedRequest> {
+  const { operation, method, url, headers } = request;
+  const bytes = await readAll(request.body).catch((error: unknown) => {
+    const reason = `the body's stream failed: ${describeFailure(error)}`;
+    throw new CoApiArgumentError(reason, request.call.describe(request));
+  });
+  const [, path, query = ''] = /^(?:[^/]*\/\/[^/?]*)?([^?]*)(?:\?(.*))?$/s.exec(url)!;
+  return {
+    client: operation.client,
+    operation: operation.method,
+    method,
+    url,
+    path: path || '/',
+    query: parsePairs(query),
+    headers: { ...headers },
+    body: await decode(bytes, headers['content-type']),
+    bytes,
+  };
+}
+
+async function readAll(body: EncodedBody): Promise<Buffer> {
+  if (body === undefined || Buffer.isBuffer(body)) return Buffer.from(body ?? '');
+  if (!(body instanceof Readable)) return Buffer.from(await body.arrayBuffer());
+  const encoding = body.readableEncoding ?? 'utf8';
+  const chunks: unknown[] = await body.toArray();
+  return Buffer.concat(
+    chunks.map((chunk) => asBytes(chunk) ?? Buffer.from(chunk as string, encoding)),
+  );
+}
+
+async function decode(bytes: Buffer, contentType = ''): Promise<unknown> {
+  if (bytes.length === 0) return undefined;
+  const mediaType = mediaTypeOf(contentType);
+  if (mediaType === FORM_TYPE) return parsePairs(bytes.toString());
+  if (mediaType === 'multipart/form-data') {
+    const message = new Response(bytes, { headers: { 'content-type': contentType } });
+    return message.formData().catch(() => bytes);
+  }
+  if (!isNdjson(mediaType)) return decodeLeniently(bytes, contentType, BUILT_IN);
+  const lines = bytes.toString().split('\n').filter(Boolean);
+  return lines.map((line) => decodeLeniently(Buffer.from(line), JSON_TYPE, BUILT_IN));
+}
+
+function parsePairs(text: string): RecordedRequest['query'] {
+  return { ...parse(text, '&', '=', { maxKeys: 0 }) };
+}

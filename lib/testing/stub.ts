@@ -1,0 +1,193 @@
+import { InvalidValueError } from '../errors/invalid-value.error.js';
+import { describeFailure } from '../errors/redaction.js';
+import type { ClientResponse } from '../http/client-response.js';
+import { codedError } from '../http/transport/transport-failure.js';
+import { isStreamed } from '../proxy/response/answer.js';
+import { CoApiMockError } from './mock.error.js';
+import type { RecordedRequest } from './recorded-request.js';
+import {
+  encodeResponse,
+  encodeResult,
+  type BufferedResponse,
+  type StubResponse,
+} from './response.encoder.js';
+import { encodeSequence } from './sequence.encoder.js';
+import type { StubTarget } from './stub.target.js';
+import type { Given, Sequence } from './stub.types.js';
+
+interface Answer {
+  readonly give: (request: RecordedRequest) => Promise<ClientResponse>;
+  /** How often it is given, if the test says so. */
+  times?: number;
+  used: number;
+}
+
+/** The answers of one method. Each is given once, in order, and the last one from then on. */
+export class Stub<Value = unknown, Item = unknown> {
+  readonly #target: StubTarget;
+  readonly #report: (mistake: CoApiMockError) => void;
+  readonly #answers: Answer[] = [];
+  readonly #conditions: ((request: RecordedRequest) => boolean)[] = [];
+  readonly #requests: RecordedRequest[] = [];
+
+  /** @internal */
+  constructor(target: StubTarget, report: (mistake: CoApiMockError) => void) {
+    this.#target = target;
+    this.#report = report;
+  }
+
+  /** The requests that this stub has answered, in order. */
+  get requests(): readonly RecordedRequest[] {
+    return [...this.#requests];
+  }
+
+  /** Leaves the requests that fail the condition to other stubs. */
+  when(condition: (request: RecordedRequest) => boolean): this {
+    this.#conditions.push(condition);
+    return this;
+  }
+
+  /** Answers so that the method gives this value. */
+  reply(
+    ...[value]: undefined extends Value ? [value?: Given<Value>] : [value: Given<Value>]
+  ): this {
+    const { declaration = {} } = this.#target;
+    if (this.#streams()) throw this.#mistake('its method streams. Use stream().');
+    return this.#addEncoded(value, (result) => encodeResult(result, declaration));
+  }
+
+  /** Answers a method that streams, with its items, events or chunks. An error cuts the stream. */
+  stream(source: Given<Sequence<Item>>, head: Omit<StubResponse, 'body'> = {}): this {
+    const { declaration } = this.#target;
+    if (declaration && !this.#streams()) {
+      throw this.#mistake('its method does not stream. Use reply().');
+    }
+    const onInvalid = (error: unknown): void => this.#report(this.#failure(error));
+    const encode = (sequence: unknown): ClientResponse =>
+      encodeSequence(sequence, declaration?.responseType, head, onInvalid);
+    return this.#add((request) => this.#evaluate(source, request, encode));
+  }
+
+  /** Answers with a status. Text and bytes are sent as they are, and any other body as JSON. */
+  status(status: number, body?: unknown, headers?: StubResponse['headers']): this {
+    return this.respond({ status, body, headers });
+  }
+
+  /** Answers with a whole response, whatever the method declares. */
+  respond(response: Given<StubResponse>): this {
+    return this.#addEncoded(response, encodeResponse);
+  }
+
+  /** Fails like a socket. `ECONNREFUSED`, `ENOTFOUND` and `EAI_AGAIN` mean that nothing was sent. */
+  networkError(code = 'ECONNRESET'): this {
+    return this.#add(() => Promise.reject(codedError(code, 'a stubbed network error')));
+  }
+
+  /** Never answers, so that the call ends by its timeout or its signal. */
+  hang(): this {
+    return this.#add(() => new Promise(() => {}));
+  }
+
+  /** Gives the answer before this exactly once, even if it is the last. */
+  once(): this {
+    return this.times(1);
+  }
+
+  /** Gives the answer before this exactly `count` times. */
+  times(count: number): this {
+    const last = this.#answers.at(-1);
+    if (!last)
+      throw this.#mistake('once() and times() count the answer before them. Put one there.');
+    if (!Number.isInteger(count) || count < 1) throw this.#mistake('times() takes 1 or more.');
+    last.times = count;
+    return this;
+  }
+
+  /** @internal */
+  accepts(request: RecordedRequest): boolean {
+    if (!this.#target.matches(request) || !this.#next()) return false;
+    return this.#guard(() => this.#conditions.every((condition) => condition(request)));
+  }
+
+  /** @internal */
+  answer(request: RecordedRequest): Promise<ClientResponse> {
+    const answer = this.#next()!;
+    answer.used++;
+    this.#requests.push(request);
+    return answer.give(request);
+  }
+
+  /** @internal Its name, and why it may have passed a request by. */
+  describe(): string {
+    const { label } = this.#target;
+    if (!this.#next()) return `${label} (no answer left)`;
+    return this.#conditions.length > 0 ? `${label} (with a condition)` : label;
+  }
+
+  /** @internal A complaint, if it was to be called more often. Only a lone, lasting answer may idle. */
+  leftOver(): string | undefined {
+    const [first, second] = this.#answers;
+    if (!second && first?.times === undefined) return undefined;
+    const expected = this.#answers.reduce((sum, { times = 1 }) => sum + times, 0);
+    const { length } = this.#requests;
+    if (length >= expected) return undefined;
+    return `${this.#target.label} got ${length} of the ${expected} requests that its stub expects.`;
+  }
+
+  #next(): Answer | undefined {
+    const last = this.#answers.at(-1);
+    return this.#answers.find(
+      (answer) => answer.used < (answer.times ?? (answer === last ? Infinity : 1)),
+    );
+  }
+
+  #streams(): boolean {
+    const { returns = 'body', responseType = 'auto' } = this.#target.declaration ?? {};
+    return isStreamed(responseType) && (returns === 'body' || returns === 'entity');
+  }
+
+  #add(give: Answer['give']): this {
+    this.#answers.push({ give, used: 0 });
+    return this;
+  }
+
+  /** A plain value is encoded now, so that a bad one fails on the line that gave it. */
+  #addEncoded(given: unknown, encode: (value: unknown) => BufferedResponse): this {
+    if (typeof given === 'function') {
+      return this.#add((request) => this.#evaluate(given, request, encode));
+    }
+    const response = this.#guard(() => encode(given));
+    // A copy, because the caller may change the bytes that it gets.
+    return this.#add(async () => ({ ...response, body: Buffer.from(response.body) }));
+  }
+
+  async #evaluate(
+    given: unknown,
+    request: RecordedRequest,
+    encode: (value: unknown) => ClientResponse,
+  ): Promise<ClientResponse> {
+    try {
+      return encode(typeof given === 'function' ? await given(request) : given);
+    } catch (error) {
+      throw this.#failure(error);
+    }
+  }
+
+  #guard<T>(work: () => T): T {
+    try {
+      return work();
+    } catch (error) {
+      throw this.#failure(error);
+    }
+  }
+
+  #failure(error: unknown): CoApiMockError {
+    return error instanceof InvalidValueError
+      ? this.#mistake(error.message)
+      : this.#mistake(`its function threw: ${describeFailure(error)}`, { cause: error });
+  }
+
+  #mistake(reason: string, options?: ErrorOptions): CoApiMockError {
+    return new CoApiMockError(`The stub of ${this.#target.label}: ${reason}`, options);
+  }
+}
