@@ -19,6 +19,9 @@ import { uploadOf } from './upload.js';
 /** Idle sockets close before the five seconds after which many servers drop them. */
 const IDLE_TIMEOUT = 4000;
 
+/** Axios adds these unless they are given, or false. */
+const NO_AXIOS_HEADERS = { 'user-agent': false, 'accept-encoding': false };
+
 type Respond = (response: http.IncomingMessage) => void;
 
 /** Axios's own Node adapter, for what needs `node:http`: agents, progress events, nock. */
@@ -76,6 +79,7 @@ export class NodeTransport implements Transport {
         method: request.method,
         url: route.origin + (options.proxy ? target : ''),
         headers: {
+          ...NO_AXIOS_HEADERS,
           ...route.headers,
           ...headers,
           ...(chunked && { 'transfer-encoding': 'chunked' }),
