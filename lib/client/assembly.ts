@@ -15,6 +15,8 @@ export class Assembly implements AssemblyContext {
   /** None of them rejects: a failure is reported, and leaves `failed` set. */
   readonly pending: Promise<void>[] = [];
   failed = false;
+  /** While set, components are needed to build the client of this name, so they must not inject it. */
+  essentialTo: string | undefined;
 
   constructor(private readonly host: AssemblyHost) {}
 
@@ -47,7 +49,7 @@ export class Assembly implements AssemblyContext {
       this.report(`${subject} ${cause}`);
     };
     try {
-      const found = named ? this.host.resolver(reference) : reference;
+      const found = named ? this.host.resolver(reference, this.essentialTo) : reference;
       if (named && typeof Object(found).then === 'function') {
         this.pending.push((found as Promise<unknown>).then(settle).catch(fail));
       } else settle(found);

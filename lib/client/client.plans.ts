@@ -29,6 +29,16 @@ export const LIVE_SETTINGS: ReadonlySet<string> = new Set<keyof ResolvedClientSe
   'retry',
 ]);
 
+/** In milliseconds and bytes; 0 is no limit. */
+export const DEFAULT_LIMITS = {
+  timeout: 30_000,
+  connectTimeout: 5000,
+  readTimeout: 0,
+  maxResponseSize: 64 * 2 ** 20,
+  maxItemSize: 16 * 2 ** 20,
+  maxRedirects: 10,
+};
+
 /** A client's methods, compiled against its settings. */
 export interface ClientPlans {
   readonly defaults: RequestDefaults;
@@ -81,15 +91,9 @@ export function compileClient(
 }
 
 function callSettingsOf(settings: ResolvedClientSettings): CallSettings {
-  return {
-    timeout: settings.timeout ?? 30_000,
-    connectTimeout: settings.connectTimeout ?? 5000,
-    readTimeout: settings.readTimeout ?? 0,
-    maxResponseSize: settings.maxResponseSize ?? 64 * 2 ** 20,
-    maxItemSize: settings.maxItemSize ?? 16 * 2 ** 20,
-    maxRedirects: settings.maxRedirects ?? 10,
-    acceptStatus: settings.acceptStatus ?? [],
-    version: settings.version,
-    retry: settings.retry,
-  };
+  const { acceptStatus = [], version, retry } = settings;
+  const limits = { ...DEFAULT_LIMITS };
+  for (const name of Object.keys(limits) as (keyof typeof limits)[])
+    limits[name] = settings[name] ?? limits[name];
+  return { ...limits, acceptStatus, version, retry };
 }

@@ -8,7 +8,7 @@ import { Assembly } from './assembly.js';
 import { Balancing } from './balancing.assembly.js';
 import { Client } from './client.js';
 import { logger, type ClientHost } from './client.host.js';
-import { LIVE_SETTINGS } from './client.plans.js';
+import { DEFAULT_LIMITS, LIVE_SETTINGS } from './client.plans.js';
 import { declaredSettingsOf } from './coapi.decorator.js';
 import { createHealthProbe } from './health.probe.js';
 import { distinctRegistrations, type Registration } from './registration.js';
@@ -82,8 +82,17 @@ export class ClientRegistry {
     for (const { client, resolution } of this.#members.values()) {
       const { name, mode, baseUrl = 'the URLs of its methods' } = client.definition;
       logger.log(`${name} (${mode}) -> ${baseUrl}`);
-      for (const entry of this.host.debug ? resolution.entries : [])
-        logger.log(`${name}: ${printEntry(entry)}`);
+      if (!this.host.debug) continue;
+      const lines = [
+        ...resolution.entries.map(printEntry),
+        ...Object.entries(DEFAULT_LIMITS)
+          .filter(([field]) => !(field in resolution.settings))
+          .map(([field, value]) => `${field} = ${value} (by default)`),
+        ...[...new Set(client.serviceIds)].flatMap((id) =>
+          this.tree.serviceEntries(id).map((entry) => `services.${id}.${printEntry(entry)}`),
+        ),
+      ];
+      for (const line of lines) logger.log(`${name}: ${line}`);
     }
   }
 

@@ -91,6 +91,7 @@ export class Client {
     this.httpClient = new HttpService(instance);
 
     // The proxy cannot be made without these two, so they are the only components that it waits for.
+    assembly.essentialTo = name;
     const customizers = resolveCustomizers(name, settings, assembly);
     const builtIn =
       mode === 'sync' ? SyncHttpExchangeAdapterFactory : ReactiveHttpExchangeAdapterFactory;
@@ -99,6 +100,7 @@ export class Client {
       'create',
       `${name}: adapterFactory`,
     );
+    assembly.essentialTo = undefined;
     const essentials = [...assembly.pending];
 
     const bypassAxios = settings.bypassAxios ?? false;

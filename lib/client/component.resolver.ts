@@ -1,8 +1,14 @@
 import type { Contract } from '../contract/contract.description.js';
 import { InvalidValueError } from '../errors/invalid-value.error.js';
 
-/** Gives the instance of a class or of a provider's token. Throws an `InvalidValueError` if it knows none. */
-export type ComponentResolver = (reference: Contract<unknown> | string | symbol) => unknown;
+/**
+ * Gives the instance of a class or of a provider's token. Throws an `InvalidValueError` if it knows
+ * none, or if the instance cannot be built `before` the client of that name is.
+ */
+export type ComponentResolver = (
+  reference: Contract<unknown> | string | symbol,
+  before?: string,
+) => unknown;
 
 /** A class, as opposed to a function that is itself the component. */
 export function isClass(value: unknown): value is Contract<unknown> {

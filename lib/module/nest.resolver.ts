@@ -3,7 +3,8 @@ import { ModuleRef, type ModulesContainer } from '@nestjs/core';
 import type { ComponentResolver } from '../client/component.resolver.js';
 import { InvalidValueError } from '../errors/invalid-value.error.js';
 import { didYouMean } from '../errors/nearest-name.js';
-import { MODULE_REGISTRATIONS, ROOT_SETTINGS } from './tokens.js';
+import { injects } from './dependency.graph.js';
+import { getHttpClientToken, MODULE_REGISTRATIONS, ROOT_SETTINGS } from './tokens.js';
 
 /** Finds a provider in any module. A class that is no provider is built in the root CoApi module. */
 export function nestResolver(container: ModulesContainer): ComponentResolver {
@@ -43,7 +44,15 @@ export function nestResolver(container: ModulesContainer): ComponentResolver {
       );
     return ([...classes][0] as Type | undefined) ?? reference;
   };
-  return (reference) => {
+  return (reference, before) => {
+    if (
+      before !== undefined &&
+      injects(container, tokenFor(reference), getHttpClientToken(before))
+    ) {
+      throw new InvalidValueError(
+        'injects the client that it is needed to build. Get that client later, through ModuleRef.',
+      );
+    }
     if (!instances.has(reference))
       instances.set(reference, build(tokenFor(reference)) as Promise<unknown>);
     return instances.get(reference);

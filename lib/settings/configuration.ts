@@ -1,4 +1,5 @@
 import { relaxed } from './schema/leaves.js';
+import { variableName } from './setting-names.js';
 
 /** Reads a key of the loaded configuration or of the environment, as `ConfigService.get` does. */
 export type ConfigReader = (key: string) => unknown;
@@ -14,17 +15,13 @@ export class Configuration {
     return this.read('coapi');
   }
 
-  /** The value of a placeholder's key: `github.url`, then `GITHUB_URL` in any spelling. */
-  get(key: string): unknown {
-    const variable = key
-      .replace(/([a-z\d])([A-Z])/g, '$1_$2')
-      .replace(/[.-]/g, '_')
-      .toUpperCase();
-    const value = this.#value(key) ?? this.#value(variable);
-    if (value !== undefined) return value;
-    this.#variables ??= new Map(Object.keys(process.env).map((name) => [relaxed(name), name]));
-    const spelling = this.#variables.get(relaxed(key));
-    return spelling === undefined ? undefined : this.#value(spelling);
+  /** What a placeholder's key stands for: `github.url`, then `GITHUB_URL` in any spelling. */
+  find(key: string): { name: string; value: unknown } | undefined {
+    const under = (name: string | undefined): ReturnType<Configuration['find']> => {
+      const value = name === undefined ? undefined : this.#value(name);
+      return value === undefined ? undefined : { name: name!, value };
+    };
+    return under(key) ?? under(variableName(key)) ?? under(this.#spellingOf(key));
   }
 
   /** The `COAPI_*` variables that have a value, by name. */
@@ -34,6 +31,11 @@ export class Configuration {
       .sort()
       .map((name): [string, unknown] => [name.trim(), this.#value(name) ?? tidy(process.env[name])])
       .filter(([, value]) => value !== undefined);
+  }
+
+  #spellingOf(key: string): string | undefined {
+    this.#variables ??= new Map(Object.keys(process.env).map((name) => [relaxed(name), name]));
+    return this.#variables.get(relaxed(key));
   }
 
   #value(key: string): unknown {

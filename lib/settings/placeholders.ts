@@ -1,5 +1,6 @@
 import { InvalidValueError } from '../errors/invalid-value.error.js';
 import type { Configuration } from './configuration.js';
+import { variableName } from './setting-names.js';
 
 /** A placeholder with no value. It is a mistake only if no stronger layer replaces its setting. */
 export class UnresolvedPlaceholderError extends InvalidValueError {}
@@ -8,7 +9,15 @@ const OPENING = /(\\?)\$\{\s*([\w.-]+)\s*([:}])/;
 
 /** Replaces `${key}` and `${key:default}` with values of the configuration. `\${` is a literal. */
 export class Placeholders {
-  constructor(private readonly configuration: Configuration) {}
+  constructor(
+    private readonly configuration: Configuration,
+    private readonly used?: string[],
+  ) {}
+
+  /** The same, but it notes in `used` the name of each key or variable that gives a value. */
+  noting(used: string[]): Placeholders {
+    return new Placeholders(this.configuration, used);
+  }
 
   /** Text stays text. */
   expandText(text: string): string {
@@ -45,12 +54,15 @@ export class Placeholders {
         `has placeholders that refer to each other: ${[...trail, key].join(' -> ')}.`,
       );
     }
-    const value = this.configuration.get(key);
-    if (value !== undefined) return this.expand(value, [...trail, key]);
+    const found = this.configuration.find(key);
+    if (found) {
+      this.used?.push(found.name);
+      return this.expand(found.value, [...trail, key]);
+    }
     if (fallback !== undefined) return this.#expand(fallback, trail);
-    const variable = key.replace(/[.-]/g, '_').toUpperCase();
+
     throw new UnresolvedPlaceholderError(
-      `has the placeholder \${${key}}, which has no value. Set ${variable}, load ${key} into ConfigService, ` +
+      `has the placeholder \${${key}}, which has no value. Set ${variableName(key)}, load ${key} into ConfigService, ` +
         `or give a default: \${${key}:value}.`,
     );
   }

@@ -1,9 +1,14 @@
+/** A key as an env variable: `github.apiKey` is `GITHUB_API_KEY`. */
+export function variableName(key: string): string {
+  return key
+    .replace(/([a-z\d])([A-Z])/g, '$1_$2')
+    .replace(/[\s.-]+/g, '_')
+    .toUpperCase();
+}
+
 /** The env name of the setting at a path of the tree. */
 export function envName(path: readonly string[]): string {
-  const words = path.map((name) =>
-    name.replace(/([a-z\d])([A-Z])/g, '$1_$2').replace(/[\s.-]+/g, '_'),
-  );
-  return ['COAPI', ...words].join('_').toUpperCase();
+  return variableName(['coapi', ...path].join('.'));
 }
 
 function settingName(path: readonly string[]): string {

@@ -44,10 +44,16 @@ export function fieldOf(section: Section, key: string): string | undefined {
 export class SettingReader {
   readonly entries: Entry[] = [];
 
+  readonly #placeholders: Placeholders | undefined;
+  /** Where the placeholders of the value being read got their text. */
+  readonly #used: string[] = [];
+
   constructor(
     private readonly report: (problem: string) => void,
-    private readonly placeholders?: Placeholders,
-  ) {}
+    placeholders?: Placeholders,
+  ) {
+    this.#placeholders = placeholders?.noting(this.#used);
+  }
 
   read(schema: Schema, value: unknown, place: Place): this {
     if (value === undefined || value === null) return this;
@@ -66,15 +72,25 @@ export class SettingReader {
       read();
     } catch (error) {
       if (!(error instanceof InvalidValueError)) throw error;
-      const problem = `${place.origin} ${error.message}`;
+      const problem = `${this.#originOf(place)} ${error.message}`;
       if (!(error instanceof UnresolvedPlaceholderError)) this.report(problem);
       // The entry stays, so that the setting is not reported as missing as well.
       this.entries.push({ ...place, schema, value: undefined, unresolved: problem });
+    } finally {
+      this.#used.length = 0;
     }
   }
 
   #expand(value: unknown): unknown {
-    return this.placeholders ? this.placeholders.expand(value) : value;
+    return this.#placeholders ? this.#placeholders.expand(value) : value;
+  }
+
+  #originOf({ origin }: Place): string {
+    return this.#used.length > 0 ? `${origin} (from ${this.#used.join(', ')})` : origin;
+  }
+
+  #add(place: Place, schema: Schema, value: unknown): void {
+    this.entries.push({ ...place, origin: this.#originOf(place), schema, value });
   }
 
   /** Text that stands for a section or a dictionary. JSON is parsed first, so that no value can break it. */
@@ -89,13 +105,12 @@ export class SettingReader {
     let given = schema.codeOnly ? value : this.#expand(value);
     if (typeof given === 'string' && !schema.secret) given = given.trim();
     if (given === '' && !(schema.mayBeEmpty && value === '')) return;
-    this.entries.push({ ...place, schema, value: schema.parse(given) });
+    this.#add(place, schema, schema.parse(given));
   }
 
   #readSection(schema: Section, value: unknown, place: Place): void {
     const flag = schema.switchable ? switchOf(value) : undefined;
-    if (schema.switchable)
-      this.entries.push({ ...place, schema, value: flag === false ? false : ON });
+    if (schema.switchable) this.#add(place, schema, flag === false ? false : ON);
     if (flag !== undefined) return;
     if (schema.component && isComponent(value, schema.component))
       return this.#readLeaf(schema.component, value, place);
@@ -139,11 +154,7 @@ export class SettingReader {
       this.#guarded(schema.value, place, () => {
         const given = this.#expand(item);
         if (given === '' && item !== '') return;
-        this.entries.push({
-          ...place,
-          schema: schema.value,
-          value: given === null ? null : schema.value.parse(given),
-        });
+        this.#add(place, schema.value, given === null ? null : schema.value.parse(given));
       });
     }
   }

@@ -1,3 +1,4 @@
+import { editDistance } from '../errors/nearest-name.js';
 import { addLayer, targetOf } from './client.target.js';
 import type { ResolvedClientSettings } from './client.settings.js';
 import type { Configuration } from './configuration.js';
@@ -25,6 +26,10 @@ export interface ClientResolution {
   readonly entries: readonly Entry[];
 }
 
+const MAX_TYPOS = 2;
+/** Service ids may come from calls, without end. */
+const MAX_LAYERS = 10_000;
+
 /** All settings at one moment. Mistakes collect in `problems` as its parts are asked for. */
 export class SettingsTree {
   readonly problems: string[] = [];
@@ -33,6 +38,7 @@ export class SettingsTree {
   readonly #sources: SettingSource[];
   readonly #layers = new Map<string, Entry[][]>();
   readonly #asked = new Map<Area, string[]>();
+  readonly #doubts = new Set<string>();
   readonly #report = (problem: string): void => void this.problems.push(problem);
 
   /** `changes` are what `ConfigService.set()` was given, which beats even the environment. */
@@ -62,9 +68,11 @@ export class SettingsTree {
     const own = [...given.map(read), this.#layer('clients', name)];
     const group = [defaults, ...own].flat(2).findLast(({ path }) => path[0] === 'group')?.value as
       string | undefined;
+    const shared = group ? this.#layer('groups', group) : [];
+    if (group && shared.flat().length === 0)
+      this.#doubts.add(`${name}: the group ${group} has no settings. Check its name.`);
     const merger = new SettingMerger();
-    for (const layer of [defaults, group ? this.#layer('groups', group) : [], ...own])
-      addLayer(merger, layer);
+    for (const layer of [defaults, shared, ...own]) addLayer(merger, layer);
     const settings = this.#build<ResolvedClientSettings>(merger);
     return {
       settings: { ...settings, mode: settings.mode ?? this.root.mode, baseUrl: targetOf(settings) },
@@ -79,25 +87,42 @@ export class SettingsTree {
 
   /** The id `''` gives what all services share. */
   service(id: string): Output<typeof serviceSchema> {
-    const discovery = this.#layer('root').map((entries) =>
-      entries.filter(({ path }) => path[0] === 'discovery'),
-    );
-    const own = id ? this.#layer('services', id) : [];
-    return this.#build(this.#merge([...discovery, ...this.#layer('loadBalancer'), ...own]));
+    return this.#build(this.#mergeService(id));
+  }
+
+  serviceEntries(id: string): readonly Entry[] {
+    return this.#mergeService(id).entries;
   }
 
   /** The services that have settings, but that nothing has asked for. `exact` ones are spelled as ids. */
   otherServices(): { id: string; exact: boolean }[] {
-    return this.#sources.flatMap((source) =>
+    const others = this.#sources.flatMap((source) =>
       source.unreadNames('services').map((id) => ({ id, exact: source instanceof ObjectSource })),
     );
+    // `LoadBalancerClient` may use any service, so only a near miss is worth a warning.
+    const used = this.#asked.get('services') ?? [];
+    for (const { id } of others) {
+      const meant = used.find(
+        (each) =>
+          editDistance(relaxed(each), relaxed(id)) <= MAX_TYPOS && id.length > MAX_TYPOS + 1,
+      );
+      if (meant) this.#doubts.add(`services.${id} is named by no client. Did you mean ${meant}?`);
+    }
+    return others;
   }
 
   /** The variables and names that belong to nothing that was asked for. */
   warnings(): string[] {
-    return this.#sources.flatMap((source) =>
-      source.warnings((area) => this.#asked.get(area) ?? []),
+    const known = (area: Area): string[] => this.#asked.get(area) ?? [];
+    return [...this.#sources.flatMap((source) => source.warnings(known)), ...this.#doubts];
+  }
+
+  #mergeService(id: string): SettingMerger {
+    const discovery = this.#layer('root').map((entries) =>
+      entries.filter(({ path }) => path[0] === 'discovery'),
     );
+    const own = id ? this.#layer('services', id) : [];
+    return this.#merge([...discovery, ...this.#layer('loadBalancer'), ...own]);
   }
 
   #layer(area: Area, name = ''): Entry[][] {
@@ -109,13 +134,7 @@ export class SettingsTree {
       source.read(reader, area, name);
       return reader.entries;
     });
-    // Service ids may come from calls, without end.
-    if (
-      area === 'services' &&
-      layer.every((entries) => entries.length === 0) &&
-      this.#layers.size > 10_000
-    )
-      return layer;
+    if (area === 'services' && this.#layers.size > MAX_LAYERS) return layer;
     this.#layers.set(key, layer);
     if (!this.#asked.has(area)) this.#asked.set(area, []);
     this.#asked.get(area)!.push(name);

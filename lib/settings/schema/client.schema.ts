@@ -54,13 +54,16 @@ const serviceId = leaf((value): string => {
   );
 });
 
-const proxy = leaf((value): string | false => {
-  if (asBoolean(value) === false) return false;
-  if (typeof value === 'string' && isProxyUrl(value)) return value;
-  throw new InvalidValueError(
-    'must be false, or a URL that starts with http://, https:// or socks5://.',
-  );
-});
+const proxy = leaf(
+  (value): string | false => {
+    if (asBoolean(value) === false) return false;
+    if (typeof value === 'string' && isProxyUrl(value)) return value;
+    throw new InvalidValueError(
+      'must be false, or a URL that starts with http://, https:// or socks5://.',
+    );
+  },
+  { secret: true },
+);
 
 const codec = leaf(
   (value): Codec => {
