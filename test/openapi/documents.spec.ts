@@ -45,6 +45,13 @@ describe('a document', () => {
     );
   });
 
+  it('gets a warning for a repeated key, which JSON drops', async () => {
+    const text =
+      '{ "openapi": "3.1.0", "x-a": "{\\"/a\\":", "paths": {\n"/a": { "get": {} },\n"/a": { "put": {} } } }';
+    const { warnings } = await generate(join(createProject({ 'a.json': text }), 'a.json'));
+    expect(warnings).toEqual([expect.stringContaining('a.json:3:1 repeats the key "/a"')]);
+  });
+
   it('may use merge keys, and escapes in its pointers', async () => {
     const project = createProject({
       'a.yaml': `openapi: 3.0

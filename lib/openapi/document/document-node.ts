@@ -33,6 +33,11 @@ export class DocumentNode {
     return this.source.url.href + this.pointer;
   }
 
+  /** What was dropped in reading any file of the document. */
+  get losses(): string[] {
+    return [...this.sources.values()].flatMap((each) => ('losses' in each && each.losses) || []);
+  }
+
   get(key: string): DocumentNode {
     const fields = this.fields();
     return this.child(key, Object.hasOwn(fields, key) ? fields[key] : undefined);

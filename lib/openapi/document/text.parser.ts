@@ -3,6 +3,8 @@ import { positionOf } from './text.decoder.js';
 
 export interface ParsedText {
   readonly value: unknown;
+  /** What the parser has dropped, each with its location. */
+  readonly losses?: readonly string[];
   /** `line:column` of the value at a path, where the parser keeps it. */
   locate?(path: readonly string[]): string | undefined;
 }
@@ -19,12 +21,30 @@ export async function parseText(text: string, name: string): Promise<ParsedText>
 
 function parseJson(text: string, name: string): ParsedText {
   try {
-    return { value: JSON.parse(text) };
+    return { value: JSON.parse(text), losses: repeatedKeys(text, name) };
   } catch (error) {
     const reason = reasonOf(error).replace(/( in JSON)? at position.*|, (\.\.\.)?".*/s, '');
     const position = positionOf(text, faultOffset(text));
     throw new GenerateError(`${name}:${position}: is not valid JSON: ${reason}.`);
   }
+}
+
+/** Of the values of one key, `JSON.parse` keeps the last without a word. */
+function repeatedKeys(json: string, name: string): string[] {
+  const open: Set<string>[] = [];
+  const found: string[] = [];
+  for (const match of json.matchAll(/[{}]|("[^"\\]*(?:\\.[^"\\]*)*")(\s*:)?/g)) {
+    const [token, key = '', colon] = match;
+    if (token === '{') open.push(new Set());
+    if (token === '}') open.pop();
+    if (!colon) continue;
+    if (open.at(-1)!.has(key)) {
+      const position = positionOf(json, match.index);
+      found.push(`${name}:${position} repeats the key ${key}, whose earlier value is left out.`);
+    }
+    open.at(-1)!.add(key);
+  }
+  return found;
 }
 
 /** `JSON.parse` does not always say where it failed, so this finds the shortest broken prefix. */

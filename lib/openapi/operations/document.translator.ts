@@ -29,6 +29,7 @@ export function translateDocument(
   options: TranslationOptions,
 ): GeneratedApi {
   const warnings = new Warnings();
+  for (const loss of document.losses) warnings.add(loss);
   const typeNames = NameScope.forTypes();
   const groups = groupByTag(findOperations(document, warnings), options.tags, typeNames);
   const models = new ModelRegistry(document, typeNames, warnings);

@@ -35,7 +35,7 @@ function printImports(
     ...methods.map(({ result }) => result),
   ];
   const used = roots
-    .flatMap((root) => [...typesIn(root)])
+    .flatMap((root) => typesIn(root))
     .flatMap((type) => (type.kind === 'named' ? type.name : []));
   const line = (keyword: string, names: string[], from: string): string[] => {
     const sorted = [...new Set(names)].sort();

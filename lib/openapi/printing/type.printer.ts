@@ -45,7 +45,7 @@ export function printType(type: Type, depth = 0, isInterface = false): string {
 /** `Record` cannot take part in a recursive type, so a map of models has an index signature. */
 function isRecord(type: Type): boolean {
   if (type.kind !== 'object' || type.properties.length > 0) return false;
-  return [...typesIn(type.rest)].every(({ kind }) => kind !== 'named');
+  return typesIn(type.rest).every(({ kind }) => kind !== 'named');
 }
 
 function operand(type: Type, depth: number): string {

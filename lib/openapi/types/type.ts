@@ -62,23 +62,28 @@ function isBareObject(type: Type): boolean {
 
 function flatten(kind: 'union' | 'intersection', types: readonly Type[]): Type[] {
   const members = types.flatMap((type) => (type.kind === kind ? type.members : [type]));
-  if (members.length < 2) return members;
-  return [...new Map(members.map((type) => [JSON.stringify(type), type])).values()];
+  const distinct = new Map<string, Type>();
+  for (const type of members) {
+    const hasRival = members.some((other) => other !== type && other.kind === type.kind);
+    distinct.set(hasRival ? JSON.stringify(type) : type.kind, type);
+  }
+  return [...distinct.values()];
 }
 
 /** The type and every type inside it. */
-export function* typesIn(type: Type | undefined): Generator<Type> {
-  if (!type) return;
-  yield type;
-  if (type.kind === 'named') yield* typesIn(type.argument);
-  if (type.kind === 'array') yield* typesIn(type.item);
-  if (type.kind === 'tuple') for (const item of type.items) yield* typesIn(item);
-  if (type.kind === 'object') for (const each of type.properties) yield* typesIn(each.type);
-  if ('rest' in type) yield* typesIn(type.rest);
-  if ('members' in type) for (const member of type.members) yield* typesIn(member);
+export function typesIn(type: Type | undefined, found: Type[] = []): Type[] {
+  if (!type) return found;
+  found.push(type);
+  if (type.kind === 'named') typesIn(type.argument, found);
+  if (type.kind === 'array') typesIn(type.item, found);
+  if (type.kind === 'tuple') for (const item of type.items) typesIn(item, found);
+  if (type.kind === 'object') for (const each of type.properties) typesIn(each.type, found);
+  if ('rest' in type) typesIn(type.rest, found);
+  if ('members' in type) for (const member of type.members) typesIn(member, found);
+  return found;
 }
 
-/** Whether the type spells out properties, and so takes several lines. */
+/** Whether the type spells out properties. */
 export function hasProperties(type: Type): boolean {
-  return [...typesIn(type)].some((each) => each.kind === 'object' && each.properties.length > 0);
+  return typesIn(type).some((each) => each.kind === 'object' && each.properties.length > 0);
 }
