@@ -73,6 +73,8 @@ export function oauth2Cache(assembly: AuthAssembly): CachedExpirableTokenProvide
     [[...new Set(scopes)].sort(), audience, resource],
     // A token may be bound to the client certificate (RFC 8705).
     (settings.tls || undefined)?.cert,
+    // A transport of the user's own, such as a mock, may not lead to the same server.
+    typeof settings.transport === 'string' ? undefined : identityOf(settings.transport),
   ]);
   return context.shared(id, (owner) => {
     const api = owner.internalClient(
