@@ -42,4 +42,7 @@ type Streamed<Result, Otherwise> = Result extends Readable
 export type Sequence<Item> = (Iterable<Item> & object) | AsyncIterable<Item> | Observable<Item>;
 
 /** A value, or a function that makes one for each request. */
-export type Given<T> = T | ((request: RecordedRequest) => T | Promise<T>);
+export type Given<T> = Spelled<T> | ((request: RecordedRequest) => T | Promise<T>);
+
+/** In a union, `unknown` would swallow the function, and the type of its parameter with it. */
+type Spelled<T> = unknown extends T ? NonNullable<unknown> | null | undefined : T;
