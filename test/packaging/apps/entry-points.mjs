@@ -1,0 +1,11 @@
+import assert from 'node:assert/strict';
+import { createRequire } from 'node:module';
+
+const require = createRequire(import.meta.url);
+
+for (const entry of ['nestjs-coapi', 'nestjs-coapi/testing', 'nestjs-coapi/otel']) {
+  const names = Object.keys(await import(entry));
+  assert.notEqual(names.length, 0);
+  assert.deepEqual(Object.keys(require(entry)).sort(), names.sort());
+}
+console.log('passed');

@@ -1,0 +1,13 @@
+import { mainJob, testKit } from './jobs.js';
+
+declare function test(name: string, body: () => Promise<void>, timeout: number): void;
+
+const SCAN = 'src/*.api.ts';
+
+async function onBothTransports(): Promise<void> {
+  await mainJob(SCAN, 'undici');
+  await mainJob(SCAN, 'node');
+}
+
+test('the main job', onBothTransports, 60_000);
+test('the test kit', () => testKit(SCAN), 60_000);

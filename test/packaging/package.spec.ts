@@ -1,0 +1,103 @@
+import { cpSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { NEST_11_APP, NEST_12_APP, WITHOUT_TEST_TOOLS } from './projects.js';
+import { COMMAND_LIMIT, install, readJson, root, run, Workspace } from './workspace.js';
+
+const SLOW = 2 * COMMAND_LIMIT;
+const workspace = new Workspace();
+afterAll(() => workspace.remove(), SLOW);
+
+const node = (cwd, ...args) => run(cwd, process.execPath, ...args);
+const tool = (cwd, name, ...args) => node(cwd, join(cwd, 'node_modules/.bin', name), ...args);
+const slow = (name, test) => it(name, test, SLOW);
+
+async function buildApp(name, files) {
+  const app = workspace.project(name, ['shared', name], files);
+  await install(app, await workspace.tarball());
+  await tool(app, 'tsc');
+  return app;
+}
+
+describe('the tarball in a Nest 12 app of ES modules', () => {
+  let app;
+  beforeAll(async () => void (app = await buildApp('nest-12', NEST_12_APP)), SLOW);
+
+  slow('runs the main job, and lets the process end', async () => {
+    expect(await node(app, 'dist/main.js', 'mainJob')).toBe('passed\n');
+  });
+
+  slow('runs the test kit with no test runner', async () => {
+    expect(await node(app, 'dist/main.js', 'testKit')).toBe('passed\n');
+  });
+
+  slow('takes a contract that was compiled for the other format', async () => {
+    expect(await node(app, 'dist/formats.js')).toBe('passed\n');
+  });
+
+  slow('has the coapi command', async () => {
+    const document = {
+      openapi: '3.1.0',
+      paths: { '/ping': { get: { operationId: 'ping', responses: { 204: { description: '' } } } } },
+    };
+    const cwd = workspace.project('nest-12/api', [], { 'openapi.json': document });
+    await run(
+      cwd,
+      join(app, 'node_modules/.bin/coapi'),
+      'generate',
+      'openapi.json',
+      '--out',
+      'out',
+    );
+    expect(readFileSync(join(cwd, 'out/default.api.ts'), 'utf8')).toContain('ping(');
+  });
+});
+
+describe('the tarball in a Nest 11 CommonJS app with the lowest peers', () => {
+  slow('runs the main job and the test kit under Jest', async () => {
+    const app = await buildApp('nest-11', NEST_11_APP);
+    const report = JSON.parse(await tool(app, 'jest', '--json', '--runInBand', '--no-cache'));
+    expect(report).toMatchObject({ success: true, numPassedTests: 2 });
+  });
+});
+
+// .ci/run knows this name: it runs these on one version of Node only.
+describe('the files of the package', () => {
+  slow('are clean under publint', async () => {
+    const report = await tool(root, 'publint', 'run', await workspace.tarball(), '--strict');
+    expect(report).toContain('All good!');
+  });
+
+  slow('have types for each entry point under every module resolution', async () => {
+    const report = await tool(root, 'attw', await workspace.tarball(), '--no-definitely-typed');
+    expect(report).toContain('No problems found');
+  });
+
+  slow('are the builds, the docs and the licence', async () => {
+    const files = (await run(root, 'tar', '-tzf', await workspace.tarball())).trim().split('\n');
+    const expected = /^package\/(dist\/(esm|cjs)\/|docs\/|README\.md$|LICENSE$|package\.json$)/;
+    expect(files.filter((file) => !expected.test(file))).toEqual([]);
+    expect(files).toContain('package/LICENSE');
+  });
+
+  it('are locked to no registry', () => {
+    const { packages } = readJson(root, 'package-lock.json');
+    expect(Object.keys(packages).filter((path) => packages[path].resolved)).toEqual([]);
+  });
+
+  slow('are built when npm installs a git URL', async () => {
+    const repository = workspace.sources('repository');
+    writeFileSync(join(repository, 'package.json'), JSON.stringify(WITHOUT_TEST_TOOLS));
+    const git = (...args) => run(repository, 'git', ...args);
+    await git('init');
+    await git('add', '.');
+    const identity = ['-c', 'user.name=test', '-c', 'user.email=test@example.invalid'];
+    await git(...identity, 'commit', '--no-gpg-sign', '--no-verify', '-m', 'Add the package');
+
+    const app = workspace.project('from-git', [], { 'package.json': {} });
+    cpSync(join(root, 'test/packaging/apps/entry-points.mjs'), join(app, 'entry-points.mjs'));
+    await install(app, `git+${pathToFileURL(repository)}`, '@opentelemetry/api@1');
+    expect(await node(app, 'entry-points.mjs')).toBe('passed\n');
+    expect(await tool(app, 'coapi', '--help')).toContain('generate');
+  });
+});
