@@ -1,6 +1,7 @@
 import { createSecureContext } from 'node:tls';
 import { describeFailure } from '../errors/redaction.js';
 import { GuardedTransport } from '../http/transport/guarded.transport.js';
+import { Http2Transport } from '../http/transport/http2.transport.js';
 import { NodeTransport } from '../http/transport/node.transport.js';
 import type { Transport } from '../http/transport/transport.js';
 import { UndiciTransport } from '../http/transport/undici.transport.js';
@@ -47,5 +48,6 @@ export function assembleTransport(
       );
     }
   }
+  if (settings.http2) return new Http2Transport(settings);
   return transport === 'node' ? new NodeTransport(settings) : new UndiciTransport(settings);
 }

@@ -97,22 +97,18 @@ describe.each([
     expect(await failureOf(api.about())).toBeInstanceOf(CoApiNetworkError);
   });
 
-  // Known fault: undici 7 ends the requests in flight at a graceful GOAWAY.
-  (settings.http2 ? it.failing : it)(
-    'loses and repeats no POST when nginx retires a connection',
-    async () => {
-      const upstream = await startServer();
-      const api = apiAt(`${nginx.secure}/to/${upstream.port}`);
-      const ids = Array.from({ length: 240 }, (_, id) => id);
-      const queue = ids.values();
-      const caller = async () => {
-        for (const id of queue) await api.upload({ id });
-      };
-      await Promise.all([caller(), caller(), caller(), caller()]);
-      const arrived = upstream.requests.map(({ body }) => JSON.parse(body).id);
-      expect(arrived.sort((a, b) => a - b)).toEqual(ids);
-    },
-  );
+  it('loses and repeats no POST when nginx retires a connection', async () => {
+    const upstream = await startServer();
+    const api = apiAt(`${nginx.secure}/to/${upstream.port}`);
+    const ids = Array.from({ length: 240 }, (_, id) => id);
+    const queue = ids.values();
+    const caller = async () => {
+      for (const id of queue) await api.upload({ id });
+    };
+    await Promise.all([caller(), caller(), caller(), caller()]);
+    const arrived = upstream.requests.map(({ body }) => JSON.parse(body).id);
+    expect(arrived.sort((a, b) => a - b)).toEqual(ids);
+  });
 
   it('times out on silence', async () => {
     const upstream = await startServer(() => {});
@@ -141,8 +137,7 @@ describe.each([
 });
 
 describe('http2: true', () => {
-  // Known fault: undici 7 opens a connection for each call in flight.
-  it.failing.each([
+  it.each([
     ['GET', (api) => api.about()],
     ['POST', (api) => api.upload({ amount: 1 })],
   ])('has 20 %s calls in flight at once on one connection', async (_method, call) => {

@@ -58,7 +58,6 @@ export class UndiciTransport implements Transport {
     const connector = (this.#connector ??= new Connector(this.settings));
     const pool = new Pool(route.origin, {
       connections: this.settings.maxConnections,
-      allowH2: this.settings.http2,
       // undici's own timers are too coarse, and the attempt has its own.
       headersTimeout: 0,
       bodyTimeout: 0,
