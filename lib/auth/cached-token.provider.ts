@@ -6,6 +6,7 @@ import { Call } from '../http/call.js';
 import { Cancellation } from '../http/cancellation.js';
 import type { ClientRequest } from '../http/client-request.js';
 import { secretsOf } from '../http/request-secrets.js';
+import { tokenChannel, type TokenMessage } from './auth.channels.js';
 import { TokenError, unlessAborted } from './credential-wait.js';
 import {
   toExpirableToken,
@@ -134,15 +135,27 @@ export class CachedExpirableTokenProvider implements ExpirableTokenProvider {
     const fetch = shared?.call ?? new Cancellation();
     const giveUp = (): void => fetch.abort(new TokenError(`none came within ${timeout} ms`));
     const timer = setTimeout(giveUp, timeout).unref();
+    const start = performance.now();
+    const background = Date.now() < (this.#entries.get(key)?.token.expireAt ?? 0);
+    let token: ExpirableToken | undefined;
     try {
       const given = valueOf(this.#provider.getToken(shared), fetch);
-      const token = toExpirableToken(await unlessAborted(given, fetch));
+      token = toExpirableToken(await unlessAborted(given, fetch));
       const life = token.expireAt - Date.now();
       const margin = Math.min(refreshMargin, life * MAX_MARGIN_SHARE);
       if (life > 0) this.#keep(key, { token, refreshAt: token.expireAt - margin });
       return token;
     } finally {
       clearTimeout(timer);
+      if (tokenChannel.hasSubscribers) {
+        tokenChannel.publish({
+          client: request?.operation.client,
+          background,
+          outcome: token ? 'success' : 'failure',
+          duration: performance.now() - start,
+          expireAt: token?.expireAt,
+        } satisfies TokenMessage);
+      }
     }
   }
 }

@@ -5,3 +5,4 @@ export { ExpirableToken, type ExpirableTokenProvider } from './expirable-token.j
 export { HeaderSetInterceptor, type HeaderValueProvider } from './header-set.interceptor.js';
 export type { RefreshTokenStore } from './oauth2/refresh-token.grant.js';
 export type { Provided } from './provided.js';
+export type { TokenMessage } from './auth.channels.js';

@@ -3,17 +3,7 @@ import type { DiscoverySettings } from '../../discovery/discovery.settings.js';
 import { InvalidValueError } from '../../errors/invalid-value.error.js';
 import type { DiscoveryClient } from '../../load-balancer/discovery-client.js';
 import { clientSchema } from './client.schema.js';
-import {
-  component,
-  duration,
-  expected,
-  flag,
-  integer,
-  list,
-  oneOf,
-  secret,
-  text,
-} from './leaves.js';
+import { component, period, expected, flag, integer, list, oneOf, secret, text } from './leaves.js';
 import { leaf, section, type Output, type Section } from './schema.js';
 
 /** It may hold a password, so no message quotes it. */
@@ -58,18 +48,12 @@ const token = leaf(
   { secret: true },
 );
 
-const timeout = leaf((value): number => {
-  const milliseconds = duration.parse(value);
-  if (milliseconds === 0) throw expected('longer than 0', value);
-  return milliseconds;
-});
-
 type DiscoveryClientClass = abstract new (...args: never[]) => DiscoveryClient;
 
 export const discoverySchema = section<DiscoverySettings>()(
   {
     type: oneOf('dns', 'eureka', 'consul', 'nacos'),
-    timeout,
+    timeout: period,
     url: list(registryUrl),
     username: text,
     password: secret,

@@ -141,3 +141,10 @@ export function component<T>(method: string): Leaf<T> {
 export function nameOrComponent<N extends string, T>(names: Leaf<N>, own: Leaf<T>): Leaf<N | T> {
   return leaf((value) => (typeof value === 'string' ? names.parse(value) : own.parse(value)));
 }
+
+/** Milliseconds, where 0 would make no sense. */
+export const period = leaf((value): number => {
+  const milliseconds = duration.parse(value);
+  if (milliseconds === 0) throw expected('longer than 0', value);
+  return milliseconds;
+});

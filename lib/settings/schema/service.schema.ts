@@ -13,7 +13,7 @@ import type { ServiceSettings } from '../service.settings.js';
 import { discoverySchema } from './discovery.schema.js';
 import {
   component,
-  duration,
+  period,
   expected,
   flag,
   integer,
@@ -35,12 +35,6 @@ const instance = leaf((value) => {
   throw new InvalidValueError(
     `has the unknown key ${unknown}.${didYouMean(unknown, INSTANCE_KEYS)}`,
   );
-});
-
-const period = leaf((value): number => {
-  const milliseconds = duration.parse(value);
-  if (milliseconds === 0) throw expected('longer than 0', value);
-  return milliseconds;
 });
 
 const path = leaf((value): string => {
