@@ -1,0 +1,40 @@
+// One contender, in a process of its own.
+import { deepStrictEqual } from 'node:assert';
+import { serve } from '../support/child.js';
+import { inFlight, percentile } from '../support/statistics.js';
+import { CONTENDERS } from './contenders.js';
+import { LARGE, SMALL } from './work.js';
+
+const IN_FLIGHT = 32;
+let client;
+
+serve({
+  async start(name, urls) {
+    client = await CONTENDERS[name](urls);
+    deepStrictEqual(
+      [await client.get(1), await client.post(), await client.large()],
+      [SMALL, SMALL, LARGE],
+    );
+  },
+
+  async round(work, milliseconds) {
+    const latencies = [];
+    const [cpu, start] = [process.cpuUsage(), performance.now()];
+    await inFlight(
+      IN_FLIGHT,
+      () => performance.now() - start < milliseconds,
+      async () => {
+        const sent = performance.now();
+        await client[work](latencies.length);
+        latencies.push(performance.now() - sent);
+      },
+    );
+    const seconds = (performance.now() - start) / 1000;
+    const { user, system } = process.cpuUsage(cpu);
+    return {
+      rate: latencies.length / seconds,
+      cpu: (user + system) / latencies.length,
+      p99: percentile(latencies, 0.99),
+    };
+  },
+});

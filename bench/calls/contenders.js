@@ -1,0 +1,77 @@
+import { Agent } from 'node:http';
+import { POSTED } from './work.js';
+
+const headers = { authorization: `Bearer ${'t'.repeat(300)}` };
+const jsonHeaders = { ...headers, 'content-type': 'application/json' };
+
+const coapi = (settings) => async (urls) => {
+  const api = (await import('./coapi.js')).createTodoClient(urls, settings);
+  return { get: (id) => api.find(id), post: () => api.create(POSTED), large: () => api.large() };
+};
+
+/** The three kinds of work, from a `get(path)` and a `post(path)` that give the decoded body. */
+const workOf = (get, post) => ({
+  get: (id) => get(`todos/${id}`),
+  post: () => post('todos'),
+  large: () => get('large'),
+});
+
+async function createAxios(url) {
+  const { default: axios } = await import('axios');
+  return axios.create({ baseURL: url, headers, httpAgent: new Agent({ keepAlive: true }) });
+}
+
+const dataOf = ({ data }) => data;
+
+/** Each loads only its own library, and is written as that library's documentation shows. */
+export const CONTENDERS = {
+  'nestjs-coapi': coapi({}),
+  'nestjs-coapi, bypassAxios': coapi({ bypassAxios: true }),
+  "nestjs-coapi, transport: 'node'": coapi({ transport: 'node' }),
+
+  async '@nestjs/axios'([url]) {
+    const [{ HttpService }, { firstValueFrom }] = [
+      await import('@nestjs/axios'),
+      await import('rxjs'),
+    ];
+    const http = new HttpService(await createAxios(url));
+    return workOf(
+      (path) => firstValueFrom(http.get(path)).then(dataOf),
+      (path) => firstValueFrom(http.post(path, POSTED)).then(dataOf),
+    );
+  },
+
+  async axios([url]) {
+    const instance = await createAxios(url);
+    return workOf(
+      (path) => instance.get(path).then(dataOf),
+      (path) => instance.post(path, POSTED).then(dataOf),
+    );
+  },
+
+  async got([url]) {
+    const agent = { http: new Agent({ keepAlive: true }) };
+    const instance = (await import('got')).default.extend({ prefixUrl: url, headers, agent });
+    return workOf(
+      (path) => instance.get(path).json(),
+      (path) => instance.post(path, { json: POSTED }).json(),
+    );
+  },
+
+  async fetch([url]) {
+    const send = async (path, init) => (await fetch(`${url}/${path}`, init)).json();
+    return workOf(
+      (path) => send(path, { headers }),
+      (path) => send(path, { method: 'POST', headers: jsonHeaders, body: JSON.stringify(POSTED) }),
+    );
+  },
+
+  async 'undici.request'([url]) {
+    const { request } = await import('undici');
+    const send = async (path, options) => (await request(`${url}/${path}`, options)).body.json();
+    return workOf(
+      (path) => send(path, { headers }),
+      (path) => send(path, { method: 'POST', headers: jsonHeaders, body: JSON.stringify(POSTED) }),
+    );
+  },
+};

@@ -1,0 +1,88 @@
+import { startChild } from '../support/child.js';
+import { median } from '../support/statistics.js';
+import { CONTENDERS } from './contenders.js';
+import { WORK } from './work.js';
+
+const WARM_UP = 3000;
+const ROUND = 1000;
+const ROUNDS = 9;
+const BASELINE = '@nestjs/axios';
+
+/** The rounds of one kind of work. Contenders take turns, so that a drift of the machine hits all alike. */
+async function measure(callers, work) {
+  const rounds = new Map([...callers.keys()].map((name) => [name, []]));
+  for (const caller of callers.values()) await caller.ask('round', work, WARM_UP);
+  for (let round = 0; round < ROUNDS; round++) {
+    const order = round % 2 ? [...callers].reverse() : [...callers];
+    for (const [name, caller] of order)
+      rounds.get(name).push(await caller.ask('round', work, ROUND));
+  }
+  const medians = (results) =>
+    Object.fromEntries(
+      ['rate', 'cpu', 'p99'].map((key) => [key, median(results.map((result) => result[key]))]),
+    );
+  return Object.fromEntries([...rounds].map(([name, results]) => [name, medians(results)]));
+}
+
+function tableOf(work, results) {
+  const rows = Object.entries(results).map(([name, { rate, cpu, p99 }]) => [
+    name,
+    cpu.toFixed(0),
+    `${(results[BASELINE].cpu / cpu).toFixed(1)}×`,
+    rate.toFixed(0),
+    p99.toFixed(1),
+  ]);
+  return [
+    [WORK[work], 'CPU a call, µs', `Cheaper than ${BASELINE}`, 'Calls a second', 'p99, ms'],
+    ...rows,
+  ];
+}
+
+export async function benchCalls(works = Object.keys(WORK)) {
+  const server = await startChild('calls/server.js');
+  const callers = new Map();
+  const results = {};
+  try {
+    const urls = await server.ask('start');
+    for (const name of Object.keys(CONTENDERS)) {
+      callers.set(name, await startChild('calls/caller.js'));
+      await callers.get(name).ask('start', name, urls);
+    }
+    for (const work of works) results[work] = await measure(callers, work);
+  } finally {
+    await Promise.all([server, ...callers.values()].map((child) => child.stop()));
+  }
+  const { get } = results;
+  const cheaper = (name) => get[BASELINE].cpu / get[name].cpu;
+  const bypass = 'nestjs-coapi, bypassAxios';
+  return {
+    chart: Object.entries(get).map(([name, { cpu }]) => [name, cpu]),
+    tables: works.map((work) => tableOf(work, results[work])),
+    checks: [
+      {
+        name: `Default path, cheaper than ${BASELINE}`,
+        value: cheaper('nestjs-coapi'),
+        unit: '×',
+        least: 3,
+      },
+      {
+        name: `\`bypassAxios\`, cheaper than ${BASELINE}`,
+        value: cheaper(bypass),
+        unit: '×',
+        least: 7,
+      },
+      {
+        name: "`bypassAxios`, of undici.request's rate",
+        value: get[bypass].rate / get['undici.request'].rate,
+        unit: '×',
+        least: 0.7,
+      },
+      {
+        name: `\`transport: 'node'\`, cheaper than ${BASELINE}`,
+        value: cheaper("nestjs-coapi, transport: 'node'"),
+        unit: '×',
+        least: 1,
+      },
+    ],
+  };
+}
