@@ -10,7 +10,7 @@ import {
   RequestParam,
 } from 'nestjs-coapi';
 import { serve } from '../support/child.js';
-import { contract } from '../support/contract.js';
+import { declare } from '../support/contract.js';
 import { median } from '../support/statistics.js';
 
 const METHODS = 20;
@@ -20,14 +20,12 @@ const start = (imports) =>
   NestFactory.createApplicationContext({ module: class App {}, imports }, { logger: ['error'] });
 
 function declareClient(index) {
-  const methods = Array.from({ length: METHODS }, (_, method) => [
-    `method${method}`,
-    method % 2
-      ? [GetExchange(`/things${method}/{id}`), PathVariable('id'), RequestParam('q')]
-      : [PostExchange(`/things${method}/{id}`), PathVariable('id'), RequestBody()],
-  ]);
-  const Api = contract(Object.fromEntries(methods));
-  process.env[`COAPI_CLIENTS_API${index}_BASE_URL`] = `http://api${index}.invalid`;
+  class Api {}
+  for (let method = 0; method < METHODS; method++) {
+    const [Exchange, last] =
+      method % 2 ? [GetExchange, RequestParam('q')] : [PostExchange, RequestBody()];
+    declare(Api, `method${method}`, Exchange(`/things${method}/{id}`), PathVariable('id'), last);
+  }
   CoApi({ name: `Api${index}`, timeout: '5s' })(Api);
   return Api;
 }
@@ -35,6 +33,9 @@ function declareClient(index) {
 serve({
   /** The milliseconds that so many clients add to a cold start, decorators included. */
   async startUp(clients) {
+    for (let index = 0; index < clients; index++) {
+      process.env[`COAPI_CLIENTS_API${index}_BASE_URL`] = `http://api${index}.invalid`;
+    }
     await (await start([])).close();
     const begun = performance.now();
     const apis = Array.from({ length: clients }, (_, index) => declareClient(index));

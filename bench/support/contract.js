@@ -1,19 +1,24 @@
 import { remote } from 'nestjs-coapi';
 
-/** A contract from `{ method: [exchangeDecorator, ...parameterDecorators] }`, as TypeScript would emit it. */
+/** Adds a method to a class, and decorates it in the order and with the metadata that TypeScript emits. */
+export function declare({ prototype }, name, exchange, ...parameters) {
+  prototype[name] = () => remote();
+  Reflect.defineMetadata('design:returntype', Promise, prototype, name);
+  Reflect.defineMetadata(
+    'design:paramtypes',
+    parameters.map(() => Object),
+    prototype,
+    name,
+  );
+  Reflect.defineMetadata('design:type', Function, prototype, name);
+  for (let index = parameters.length - 1; index >= 0; index--)
+    parameters[index](prototype, name, index);
+  exchange(prototype, name);
+}
+
+/** A contract from `{ method: [exchangeDecorator, ...parameterDecorators] }`. */
 export function contract(methods) {
   class Api {}
-  for (const [name, [exchange, ...parameters]] of Object.entries(methods)) {
-    Api.prototype[name] = () => remote();
-    Reflect.defineMetadata('design:returntype', Promise, Api.prototype, name);
-    Reflect.defineMetadata(
-      'design:paramtypes',
-      parameters.map(() => Object),
-      Api.prototype,
-      name,
-    );
-    parameters.forEach((decorate, index) => decorate(Api.prototype, name, index));
-    exchange(Api.prototype, name);
-  }
+  for (const [name, decorators] of Object.entries(methods)) declare(Api, name, ...decorators);
   return Api;
 }

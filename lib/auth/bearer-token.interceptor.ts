@@ -46,7 +46,7 @@ export class BearerTokenInterceptor implements ExchangeInterceptor {
     token: ExpirableToken,
     next: ExchangeHandler,
   ): Promise<ClientResponse> {
-    const sent = next(request.with({ headers: { authorization: `Bearer ${token.token}` } }));
+    const sent = next(request.withHeader('authorization', `Bearer ${token.token}`));
     const cache = this.#cache;
     if (!cache) return sent;
     return sent.then((response) => {

@@ -4,13 +4,13 @@ import { headerName, headerValue } from '../http/headers.js';
 /** Sends a header with every request that has none of that name. */
 export function fixedHeader(name: string, value: string): ExchangeInterceptor {
   const lower = headerName(name);
-  const changes = { headers: { [lower]: headerValue(lower, value) } };
+  const checked = headerValue(lower, value);
   return {
     intercept: (request, next) =>
       next(
         request.crossOrigin || request.headers[lower] !== undefined
           ? request
-          : request.with(changes),
+          : request.withHeader(lower, checked),
       ),
   };
 }

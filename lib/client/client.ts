@@ -134,11 +134,9 @@ export class Client {
 
   /** The services that the client's URLs name. */
   get serviceIds(): string[] {
-    const urls = [
-      this.#pipeline.defaults.baseUrl,
-      ...this.#invokers.map(({ plan }) => plan.baseUrl),
-    ];
-    return urls.flatMap((url) => serviceIdOf(url) ?? []);
+    const urls = new Set([this.#pipeline.defaults.baseUrl]);
+    for (const { plan } of this.#invokers) urls.add(plan.baseUrl);
+    return [...urls].flatMap((url) => serviceIdOf(url) ?? []);
   }
 
   /** Makes the proxy call this HttpClient, which a test may have put in place of the client's own. */

@@ -33,7 +33,7 @@ export function LoadBalanced(): ClassDecorator {
 
 /** Whether the class or one of its ancestors has `@CoApi`. */
 export function isCoApi(api: Contract): boolean {
-  return Reflect.hasMetadata(COAPI_METADATA, api);
+  return lineageOf(api).some((type) => ownMetadata(COAPI_METADATA, type).length > 0);
 }
 
 /** The name that a class has as a client, unless its registration gives another. */

@@ -69,11 +69,18 @@ export function describeParameter({ index, kind, name }: ParameterDescription): 
   return `parameter ${index + 1} (${DECORATOR_NAMES[kind]}${quoted})`;
 }
 
+export function hasParameter({ parameters }: MethodDescription, kind: ParameterKind): boolean {
+  for (const parameter of parameters) if (parameter.kind === kind) return true;
+  return false;
+}
+
 /** Whether the method's `@RequestParam`s are the fields of a form body instead of the query. */
-export function sendsParamsAsForm({ options, parameters }: MethodDescription): boolean {
+export function sendsParamsAsForm(method: MethodDescription): boolean {
+  const { contentType, method: verb = '' } = method.options;
   return (
-    /^\s*application\/x-www-form-urlencoded\s*(;|$)/i.test(options.contentType ?? '') &&
-    !/^(GET|HEAD)$/i.test(options.method ?? '') &&
-    !parameters.some(({ kind }) => kind === 'body')
+    contentType !== undefined &&
+    /^\s*application\/x-www-form-urlencoded\s*(;|$)/i.test(contentType) &&
+    !/^(GET|HEAD)$/i.test(verb) &&
+    !hasParameter(method, 'body')
   );
 }

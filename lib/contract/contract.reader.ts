@@ -1,3 +1,5 @@
+// The compiler emits a method's types only if this is loaded before the class.
+import 'reflect-metadata';
 import type {
   Contract,
   ContractDescription,
@@ -14,7 +16,7 @@ export function readContract(type: Contract): ContractDescription {
   const problems: string[] = [];
   const methods = new Map<string, MethodDescription>();
   const lineage = lineageOf(type);
-  const shared = classOptions(lineage, problems);
+  const { url: classUrl = '', ...shared } = classOptions(lineage, problems);
 
   for (const ancestor of lineage) {
     const prototype = ancestor.prototype as object;
@@ -26,7 +28,10 @@ export function readContract(type: Contract): ContractDescription {
         problems.push(`${label}: has ${exchanges.length} exchange decorators. Keep one.`);
       }
       if (exchanges[0]) {
-        methods.set(name, readMethod(prototype, name, label, shared, exchanges[0]));
+        methods.set(
+          name,
+          readMethod(prototype, name, label, classUrl, mergeOptions(shared, exchanges[0])),
+        );
       } else if (ownMetadata(PARAMETER_METADATA, prototype, name).length > 0) {
         problems.push(
           `${label}: has parameter decorators but no exchange decorator. Add one, such as @GetExchange().`,
@@ -40,7 +45,7 @@ export function readContract(type: Contract): ContractDescription {
       problems.push(`${type.name}.${name}: is static. Make it an instance method.`);
     }
   }
-  for (const method of methods.values()) problems.push(...checkMethod(method));
+  for (const method of methods.values()) checkMethod(method, problems);
   return { methods: [...methods.values()], problems };
 }
 
@@ -61,8 +66,11 @@ function classOptions(lineage: Contract[], problems: string[]): ExchangeOptions 
 }
 
 function mergeOptions(weak: ExchangeOptions, strong: ExchangeOptions): ExchangeOptions {
-  const merged: Record<string, unknown> = { ...weak };
-  for (const [key, value] of Object.entries(strong)) if (value !== undefined) merged[key] = value;
+  const merged = Object.assign({}, weak) as Record<string, unknown>;
+  for (const key in strong) {
+    const value = strong[key as keyof ExchangeOptions];
+    if (value !== undefined) merged[key] = value;
+  }
   if (weak.headers && strong.headers) merged.headers = { ...weak.headers, ...strong.headers };
   if (typeof weak.retry === 'object' && typeof strong.retry === 'object') {
     merged.retry = { ...weak.retry, ...strong.retry };
@@ -74,27 +82,33 @@ function readMethod(
   prototype: object,
   name: string,
   label: string,
-  shared: ExchangeOptions,
-  own: ExchangeOptions,
+  classUrl: string,
+  options: ExchangeOptions,
 ): MethodDescription {
-  const design = (key: string): unknown => Reflect.getOwnMetadata(`design:${key}`, prototype, name);
-  const parameterTypes = (design('paramtypes') as unknown[] | undefined) ?? [];
+  const design = (key: string): unknown => Reflect.getOwnMetadata(key, prototype, name);
+  const parameterTypes = (design('design:paramtypes') as unknown[] | undefined) ?? [];
   const body = Object.getOwnPropertyDescriptor(prototype, name)?.value as (() => void) | undefined;
   return {
     name,
     label,
     declaredOn: prototype,
     overridden: false,
-    classUrl: shared.url ?? '',
-    options: mergeOptions({ ...shared, url: '' }, own),
-    // Decorators run from the last to the first.
-    parameters: ownMetadata<ParameterDescription>(PARAMETER_METADATA, prototype, name)
-      .toReversed()
-      .sort((a, b) => a.index - b.index),
+    classUrl,
+    options,
+    parameters: inOrder(ownMetadata(PARAMETER_METADATA, prototype, name)),
     parameterTypes,
     parameterCount: Math.max(parameterTypes.length, body?.length ?? 0),
-    returnKind: returnKindOf(design('returntype')),
+    returnKind: returnKindOf(design('design:returntype')),
   };
+}
+
+/** Decorators run from the last to the first, unless they are applied by hand. */
+function inOrder(applied: readonly ParameterDescription[]): ParameterDescription[] {
+  const parameters = applied.toReversed();
+  const sorted = parameters.every(
+    ({ index }, at) => at === 0 || parameters[at - 1]!.index <= index,
+  );
+  return sorted ? parameters : parameters.sort((a, b) => a.index - b.index);
 }
 
 /** By name, because a test runner's `Promise` or a second copy of rxjs has another identity. */

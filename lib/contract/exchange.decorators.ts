@@ -13,8 +13,9 @@ function exchangeDecorator(
   method?: string,
 ): ExchangeDecorator<ExchangeOptions, ClassDecorator & MethodDecorator> {
   return (first?: string | ExchangeOptions, second?: ExchangeOptions) => {
-    const given = typeof first === 'object' ? first : { ...second, url: first };
-    const options = method === undefined ? given : { ...given, method };
+    const options = Object.assign({}, typeof first === 'object' ? first : second);
+    if (typeof first === 'string') options.url = first;
+    if (method !== undefined) options.method = method;
     return (target: object, property?: string | symbol): void =>
       addMetadata(EXCHANGE_METADATA, options, target, property);
   };

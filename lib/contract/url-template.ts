@@ -15,18 +15,22 @@ export interface UrlTemplate {
   readonly path: Pattern;
   /** The `name=value` pairs after the question mark. */
   readonly query: readonly Pattern[];
+  /** Those of the path and the query. */
+  readonly variables: readonly string[];
 }
 
 const ORIGIN = /^[a-z][a-z\d+.-]*:\/\/[^/?#]*/i;
 
+const BALANCED = /^[^{}]*(?:\{[^{}]+\}[^{}]*)*$/;
+
 /** Joins a class's and a method's URL with exactly one slash, and takes the result apart. */
 export function parseUrlTemplate(classUrl: string, methodUrl: string): UrlTemplate {
-  const urls = ORIGIN.test(methodUrl) ? [methodUrl] : [classUrl, methodUrl];
+  const urls = classUrl === '' || ORIGIN.test(methodUrl) ? [methodUrl] : [classUrl, methodUrl];
   const origin = ORIGIN.exec(urls[0]!)?.[0];
   if (origin?.includes('{')) {
     throw new InvalidValueError('has a variable in its host. Use a @BaseUrl() parameter.');
   }
-  urls[0] = urls[0]!.slice(origin?.length);
+  if (origin) urls[0] = urls[0]!.slice(origin.length);
 
   let route = '';
   const query: Pattern[] = [];
@@ -38,7 +42,7 @@ export function parseUrlTemplate(classUrl: string, methodUrl: string): UrlTempla
     }
     const mark = url.indexOf('?');
     const path = mark < 0 ? url : url.slice(0, mark);
-    if (path) route = `${route.replace(/\/+$/, '')}/${path.replace(/^\/+/, '')}`;
+    if (path) route = (route && route.replace(/\/+$/, '')) + path.replace(/^\/*/, '/');
     if (mark >= 0)
       query.push(
         ...url
@@ -48,20 +52,26 @@ export function parseUrlTemplate(classUrl: string, methodUrl: string): UrlTempla
           .map(parsePattern),
       );
   }
-  return { origin, route, path: parsePattern(route), query };
+  const path = parsePattern(route);
+  const variables = query.reduce((all, pattern) => all.concat(pattern.variables), path.variables);
+  return { origin, route, path, query, variables };
 }
 
 function parsePattern(text: string): Pattern {
-  const literals: string[] = [];
-  const variables: string[] = [];
-  text
-    .split(/\{([^{}]+)\}/)
-    .forEach((piece, index) => (index % 2 ? variables : literals).push(piece));
-  if (literals.some((literal) => /[{}]/.test(literal))) {
+  if (!BALANCED.test(text)) {
     throw new InvalidValueError(
       'has a stray brace. Write a variable as {name}, a brace as %7B or %7D.',
     );
   }
+  const literals: string[] = [];
+  const variables: string[] = [];
+  let start = 0;
+  for (let open; (open = text.indexOf('{', start)) >= 0;) {
+    literals.push(text.slice(start, open));
+    start = text.indexOf('}', open) + 1;
+    variables.push(text.slice(open + 1, start - 1));
+  }
+  literals.push(text.slice(start));
   return { literals, variables };
 }
 
@@ -71,7 +81,7 @@ export function checkVariables(
   bound: readonly (string | undefined)[],
   defaults: object = {},
 ): string[] {
-  const variables = [template.path, ...template.query].flatMap((pattern) => pattern.variables);
+  const { variables } = template;
   const problems: string[] = [];
   for (const name of variables) {
     if (bound.includes(name) || bound.includes(undefined) || Object.hasOwn(defaults, name))

@@ -68,25 +68,12 @@ export class Call extends Cancellation {
     return (status >= 200 && status < 300) || this.settings.acceptStatus.includes(status);
   }
 
-  /** Runs `work` against the deadline. Rejects on an abort even if `work` never settles. */
-  run<T>(work: () => Promise<T>): Promise<T> {
-    return new Promise((resolve, reject) => {
-      this.throwIfAborted();
-      const pending = work();
-      const { timeout } = this.settings;
-      const timer = timeout > 0 ? setTimeout(expire, timeout, this) : undefined;
-      if (timer) this.deadline = performance.now() + timeout;
-      const fail = (error: unknown): void => {
-        clearTimeout(timer);
-        reject(error);
-      };
-      if (this.aborted) fail(this.reason);
-      this.addListener(fail);
-      pending.then((result) => {
-        clearTimeout(timer);
-        resolve(result);
-      }, fail);
-    });
+  /** Starts the `timeout`, if there is one. The caller clears the timer. */
+  startDeadline(): NodeJS.Timeout | undefined {
+    const { timeout } = this.settings;
+    if (timeout === 0) return undefined;
+    this.deadline = Math.min(this.deadline, performance.now() + timeout);
+    return setTimeout(expire, timeout, this);
   }
 }
 

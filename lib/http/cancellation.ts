@@ -40,7 +40,8 @@ export class Cancellation {
 
   removeListener(listener: AbortListener): void {
     const index = this.#listeners.lastIndexOf(listener);
-    if (index >= 0) this.#listeners.splice(index, 1);
+    if (index < 0) return;
+    this.#listeners.copyWithin(index, index + 1).pop();
   }
 
   /** Aborts when `signal` does. Returns the function that ends this. */

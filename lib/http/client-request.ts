@@ -111,6 +111,24 @@ export class ClientRequest {
     );
   }
 
+  /** @internal `with` for one header whose lower-case name and value have been checked. */
+  withHeader(name: string, value: string): ClientRequest {
+    const headers: Record<string, string> = Object.assign({}, this.headers);
+    headers[name] = value;
+    const { method, baseUrl, path, body, attributes, crossOrigin } = this;
+    return new ClientRequest(
+      this.#call,
+      method,
+      baseUrl,
+      path,
+      headers,
+      body,
+      attributes,
+      crossOrigin,
+      this.#ownSignal,
+    );
+  }
+
   /** @internal The same request as part of another call, with that call's cancellation. */
   within(call: Call): ClientRequest {
     const { method, baseUrl, path, headers, body, attributes, crossOrigin } = this;

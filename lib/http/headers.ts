@@ -51,7 +51,8 @@ export function headerValue(name: string, value: string): string {
 
 /** A copy of `headers` with the changes, which are checked. */
 export function mergeHeaders(headers: RequestHeaders, changes: HeaderChanges): RequestHeaders {
-  const merged = { ...headers };
+  // Adding a key to a spread copy takes a slow path in V8.
+  const merged: Record<string, string> = Object.assign({}, headers);
   for (const key of Object.keys(changes)) {
     const value = changes[key];
     if (value === null) delete merged[key.toLowerCase()];
@@ -71,4 +72,11 @@ export function normalizeResponseHeaders(headers: ResponseHeaders): ResponseHead
     }
   }
   return headers;
+}
+
+/** A plain copy with lower-case names, of headers that Axios or a user's code may have spelled otherwise. */
+export function plainHeaders(headers: object): ResponseHeaders {
+  return Object.fromEntries(
+    Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value]),
+  );
 }

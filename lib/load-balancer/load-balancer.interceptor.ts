@@ -35,7 +35,7 @@ export class LoadBalancerInterceptor implements ExchangeInterceptor {
   }
 }
 
-async function send(
+function send(
   service: BalancedService,
   basePath: string,
   request: ClientRequest,
@@ -56,20 +56,21 @@ async function send(
   });
 
   const attempt = service.begin(member, call.operation);
-  let response: ClientResponse;
-  try {
-    response = await next(addressed);
-  } catch (error) {
-    service.end(attempt, outcomeOfError(error, request));
-    noteFailure(routing, service, member);
-    throw error;
-  }
-  const outcome = outcomeOfStatus(response.status, call);
-  service.end(attempt, outcome, response.status);
-  if (outcome !== 'success') noteFailure(routing, service, member);
-  // The replay with a new token is no retry: it has no reason to leave the instance.
-  routing.stay = response.status === 401;
-  return response;
+  return next(addressed).then(
+    (response) => {
+      const outcome = outcomeOfStatus(response.status, call);
+      service.end(attempt, outcome, response.status);
+      if (outcome !== 'success') noteFailure(routing, service, member);
+      // The replay with a new token is no retry: it has no reason to leave the instance.
+      routing.stay = response.status === 401;
+      return response;
+    },
+    (error: unknown) => {
+      service.end(attempt, outcomeOfError(error, request));
+      noteFailure(routing, service, member);
+      throw error;
+    },
+  );
 }
 
 function noteFailure(routing: CallRouting, { pool }: BalancedService, member: Member): void {

@@ -36,15 +36,14 @@ export function clientProviders(module: ModuleRegistrations): {
 }
 
 function providersOf(name: string): (Provider & { provide: InjectionToken })[] {
-  const httpClient = async (registry: ClientRegistry): Promise<HttpService> => {
-    await registry.get(name).prepared;
-    return registry.get(name).httpClient;
+  const httpClient = (registry: ClientRegistry): HttpService | Promise<HttpService> => {
+    const { prepared, httpClient } = registry.get(name);
+    return prepared?.then(() => httpClient) ?? httpClient;
   };
-  const proxy = async (registry: ClientRegistry, http: HttpService): Promise<object> => {
+  const proxy = (registry: ClientRegistry, http: HttpService): object => {
     const client = registry.get(name);
-    await client.prepared;
     client.use(http);
-    return client.proxy;
+    return client.prepared?.then(() => client.proxy) ?? client.proxy;
   };
   return [
     { provide: getHttpClientToken(name), useFactory: httpClient, inject: [ClientRegistry] },

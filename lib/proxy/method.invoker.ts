@@ -6,13 +6,15 @@ import {
   type ObservableInput,
   type Subscriber,
 } from 'rxjs';
-import type { MethodDescription } from '../contract/contract.description.js';
+import type { MethodDescription, ReturnKind } from '../contract/contract.description.js';
 import { CoApiArgumentError } from '../errors/argument.error.js';
 import { CoApiCallError } from '../errors/call.error.js';
 import { Call } from '../http/call.js';
+import type { Operation } from '../http/client-request.js';
 import { asStream } from '../http/codec/byte-source.js';
 import type { Codecs } from '../http/codec/codec.js';
 import { inboundRequests, type InboundRequest } from '../http/inbound-request.js';
+import type { ExchangeMethod } from './adapter/http-exchange-adapter.js';
 import type { CallSupervisor } from './call.supervisor.js';
 import { buildRequest, type RequestPlan } from './request/request.plan.js';
 import { isStreamed, type Reading, type Sender } from './response/answer.js';
@@ -31,9 +33,9 @@ export interface InvokerHost {
 }
 
 /** Makes the calls of one exchange method. */
-export class MethodInvoker {
+export class MethodInvoker implements ExchangeMethod {
   readonly #reading: Reading;
-  readonly #readResult: ResultReader;
+  #readResult: ResultReader | undefined;
   /** The result is a sequence, whose items an Observable emits one by one. */
   readonly #sequence: boolean;
 
@@ -46,9 +48,14 @@ export class MethodInvoker {
     const { returns = 'body', responseType = 'auto' } = method.options;
     this.#reading = returns === 'void' || returns === 'headers' ? 'none' : responseType;
     this.#sequence = returns === 'body' && (responseType === 'items' || responseType === 'events');
-    this.#readResult = compileResultReader(method.options, host.codecs, (error) =>
-      this.#map(error),
-    );
+  }
+
+  get operation(): Operation {
+    return this.plan.operation;
+  }
+
+  get returnKind(): ReturnKind {
+    return this.method.returnKind;
   }
 
   promise(args: readonly unknown[]): Promise<unknown> {
@@ -99,6 +106,9 @@ export class MethodInvoker {
       const draft = buildRequest(this.plan, args, call);
       const answer = await host.supervisor.run(call, draft.signal, () =>
         host.sender(call, draft, this.#reading),
+      );
+      this.#readResult ??= compileResultReader(this.method.options, host.codecs, (error) =>
+        this.#map(error),
       );
       const result = this.#readResult(call, answer);
       return this.method.options.schema ? await result : result;

@@ -18,15 +18,13 @@ export function createProxy(
   // Constructed, so that the class's own methods find their fields.
   const proxy = (api.length > 0 ? {} : Reflect.construct(api, [])) as object;
   for (const invoker of invokers) {
-    const { name, label, returnKind } = invoker.method;
+    const { name, label } = invoker.method;
     try {
-      const value = adapter.adapt({
-        operation: invoker.plan.operation,
-        returnKind,
-        promise: (args) => invoker.promise(args),
-        observable: (args) => invoker.observable(args),
+      Object.defineProperty(proxy, name, {
+        value: adapter.adapt(invoker),
+        writable: true,
+        configurable: true,
       });
-      Object.defineProperty(proxy, name, { value, writable: true, configurable: true });
     } catch (error) {
       problems.push(`${label}: ${describeFailure(error)}`);
     }

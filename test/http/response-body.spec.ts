@@ -110,6 +110,14 @@ onEveryPath(({ serve }) => {
     expect(Object.getPrototypeOf(entity.headers)).toBe(Object.prototype);
   });
 
+  test("headers may be named like Axios's methods", async () => {
+    const headers = { normalize: 'n', get: 'g', set: 's' };
+    expect(await call('entity', reply('1', JSON_TYPE, 200, headers))).toMatchObject({
+      body: 1,
+      headers,
+    });
+  });
+
   test('the headers of a HEAD describe the body that was not sent', async () => {
     const headers = { 'content-length': '999999999', 'content-encoding': 'gzip' };
     expect(await call('head', reply('', JSON_TYPE, 200, headers))).toMatchObject(headers);

@@ -22,7 +22,8 @@ export class Codecs {
     ability: K,
   ): Required<Pick<Codec, K>> | undefined {
     for (const { pattern, codec } of this.#entries) {
-      if (codec[ability] && pattern.test(mediaType)) return codec as Codec & Required<Pick<Codec, K>>;
+      if (codec[ability] && pattern.test(mediaType))
+        return codec as Codec & Required<Pick<Codec, K>>;
     }
     return undefined;
   }

@@ -3,6 +3,7 @@ import { CoApiError } from '../../errors/coapi.error.js';
 import type { ClientRequest } from '../client-request.js';
 import type { ClientResponse } from '../client-response.js';
 import { asBytes } from '../codec/byte-source.js';
+import { plainHeaders } from '../headers.js';
 import { Attempt } from './attempt.js';
 import { transportFailure } from './transport-failure.js';
 import type { Transport } from './transport.js';
@@ -29,10 +30,7 @@ export class GuardedTransport implements Transport {
 
   async #relay(attempt: Attempt): Promise<void> {
     const { status, headers = {}, body } = await this.transport.send(attempt.request);
-    const lowerCased = Object.entries(headers).map(
-      ([name, value]) => [name.toLowerCase(), value] as const,
-    );
-    attempt.head(status, Object.fromEntries(lowerCased));
+    attempt.head(status, plainHeaders(headers));
     const deliver = (chunk: unknown): void =>
       attempt.data(asBytes(chunk) ?? Buffer.from(String(chunk ?? '')));
     if (!(body instanceof Readable)) {

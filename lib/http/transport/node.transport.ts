@@ -7,7 +7,7 @@ import axios, { type AxiosResponse, type InternalAxiosRequestConfig } from 'axio
 import { CoApiArgumentError } from '../../errors/argument.error.js';
 import type { ClientRequest } from '../client-request.js';
 import type { ClientResponse } from '../client-response.js';
-import type { ResponseHeaders } from '../headers.js';
+import { plainHeaders } from '../headers.js';
 import { Attempt } from './attempt.js';
 import type { ConnectionSettings } from './connection.settings.js';
 import { Connector } from './connector.js';
@@ -95,7 +95,7 @@ export class NodeTransport implements Transport {
       this.#adapter(config as unknown as InternalAxiosRequestConfig).then(
         (answer: AxiosResponse<Readable>) => {
           response = answer.data;
-          attempt.head(answer.status, { ...answer.headers } as ResponseHeaders);
+          attempt.head(answer.status, plainHeaders(answer.headers));
           response.on('error', (error) => attempt.error(error));
           response
             .on('data', (chunk: Buffer) => attempt.data(chunk))

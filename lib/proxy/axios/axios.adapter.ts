@@ -14,7 +14,7 @@ import type { Pipeline } from '../pipeline.js';
 import { isStreamed, readBody } from '../response/answer.js';
 import { toAxiosError } from './axios.error.js';
 import { applyAxiosOptions, type TransportKind } from './axios.options.js';
-import { hasOwnDecoder, readLikeAxios } from './axios.transforms.js';
+import { hasOwnDecoder, readLikeAxios, toAxiosHeaders } from './axios.transforms.js';
 import { readConfig } from './config.reader.js';
 import type { Ticket, TicketedConfig } from './ticket.js';
 
@@ -50,7 +50,14 @@ export function createAxiosAdapter(target: AdapterTarget): AxiosAdapter {
         (isStreamed(origin.reading) || origin.reading === 'bytes' || !hasOwnDecoder(config))
           ? readBody(call, response, origin.reading, accepted, pipeline.codecs)
           : readLikeAxios(call, response, config, pipeline.codecs);
-      answer = { status, statusText: STATUS_CODES[status] ?? '', headers, data, config };
+
+      answer = {
+        status,
+        statusText: STATUS_CODES[status] ?? '',
+        headers: toAxiosHeaders(headers),
+        data,
+        config,
+      };
     } catch (error) {
       if (config.signal?.aborted) throw new axios.CanceledError(undefined, config as never);
       throw toAxiosError(error, config);

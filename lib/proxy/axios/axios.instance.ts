@@ -2,20 +2,54 @@ import axios, { type AxiosInstance } from 'axios';
 import { createAxiosAdapter, type AdapterTarget } from './axios.adapter.js';
 import { decodedByCodec, leaveToCodec } from './axios.transforms.js';
 
+/** A default that exists from its first use. Until then Axios, which copies each on every call, does not see it. */
+function onFirstUse(key: string, create: () => unknown): PropertyDescriptor {
+  const keep = (target: object, value: unknown): unknown => {
+    Object.defineProperty(target, key, { value, enumerable: true, writable: true });
+    return value;
+  };
+  return {
+    configurable: true,
+    get() {
+      return keep(this, create());
+    },
+    set(value) {
+      keep(this, value);
+    },
+  };
+}
+
+const HEADER_GROUPS = Object.fromEntries(
+  ['common', 'get', 'head', 'post', 'put', 'patch', 'delete'].map((group) => [
+    group,
+    onFirstUse(group, () => ({})),
+  ]),
+);
+const RESPONSE_TRANSFORMS = onFirstUse('transformResponse', () => [decodedByCodec]);
+
+let blank: AxiosInstance | undefined;
+
+/** An instance without Axios's global defaults, which may hold another service's credentials. */
+function createBlank(): AxiosInstance {
+  if (!blank) {
+    blank = axios.create();
+    for (const key of Object.keys(blank.defaults)) Reflect.deleteProperty(blank.defaults, key);
+  }
+  return blank.create();
+}
+
 /** A client's own Axios instance. */
 export function createAxiosInstance(target: AdapterTarget): AxiosInstance {
-  const instance = axios.create();
-  const defaults = instance.defaults as unknown as Record<string, unknown>;
-  // Axios's global defaults may hold another service's credentials, and each key is copied per call.
-  for (const key of Object.keys(defaults)) delete defaults[key];
-  Object.assign(defaults, {
+  const instance = createBlank();
+  Object.assign(instance.defaults, {
     adapter: createAxiosAdapter(target),
     baseURL: target.pipeline.defaults.baseUrl,
-    headers: { common: {}, get: {}, head: {}, post: {}, put: {}, patch: {}, delete: {} },
+    headers: Object.defineProperties({}, HEADER_GROUPS),
     transformRequest: [leaveToCodec],
-    transformResponse: [decodedByCodec],
+
     validateStatus: (status: number) => status >= 200 && status < 300,
   });
+  Object.defineProperty(instance.defaults, 'transformResponse', RESPONSE_TRANSFORMS);
   return instance;
 }
 

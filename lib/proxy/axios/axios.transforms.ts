@@ -1,8 +1,13 @@
-import type { AxiosRequestHeaders, InternalAxiosRequestConfig } from 'axios';
+import axios, {
+  type AxiosHeaders,
+  type AxiosRequestHeaders,
+  type InternalAxiosRequestConfig,
+} from 'axios';
 import type { Call } from '../../http/call.js';
 import type { ClientResponse } from '../../http/client-response.js';
 import type { Codecs } from '../../http/codec/codec.js';
 import { mediaTypeOf } from '../../http/codec/media-type.js';
+import type { ResponseHeaders } from '../../http/headers.js';
 import { bytesOf, streamOf } from '../response/answer.js';
 
 /** The default `transformRequest`. It keeps Axios from calling every body without a type a form. */
@@ -17,6 +22,7 @@ export function decodedByCodec(data: unknown): unknown {
 }
 
 export function hasOwnDecoder({ transformResponse }: InternalAxiosRequestConfig): boolean {
+  if (transformResponse === undefined) return false;
   return (
     (Array.isArray(transformResponse) ? transformResponse[0] : transformResponse) !== decodedByCodec
   );
@@ -43,4 +49,14 @@ export function readLikeAxios(
   } catch {
     return text;
   }
+}
+
+/** Axios would check and copy plain headers twice. Only a name that hides one of its methods needs that. */
+export function toAxiosHeaders(headers: ResponseHeaders): AxiosHeaders {
+  const result = new axios.AxiosHeaders();
+  for (const name in headers) {
+    if (name in result) result.set(name, headers[name]);
+    else result[name] = headers[name];
+  }
+  return result;
 }

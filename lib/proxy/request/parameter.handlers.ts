@@ -79,11 +79,11 @@ const putBaseUrl: ParameterHandler = (value, { draft }) => {
   }
 };
 
-/** For each kind of parameter, what makes its handler at start-up. */
+/** For each kind of parameter, what makes its handler. */
 export const HANDLER_FACTORIES: Record<ParameterKind, HandlerFactory> = {
   path: ({ name, options }) =>
     named(name, String, (key, value, builder) => {
-      (builder.variables ??= new Map()).set(key, { value, options, source: builder.source });
+      builder.variables.push({ name: key, value, options, source: builder.source });
     }),
   param: ({ name, options }) =>
     named(name, encodeComponent, (key, value, { pairs }) =>

@@ -1,23 +1,20 @@
 import {
   describeParameter,
+  hasParameter,
   sendsParamsAsForm,
   type MethodDescription,
-  type ParameterDescription,
 } from '../../contract/contract.description.js';
 import type { ResponseType } from '../../contract/exchange.options.js';
 import { checkVariables, parseUrlTemplate } from '../../contract/url-template.js';
-import { InvalidValueError, reportInvalid } from '../../errors/invalid-value.error.js';
+import { reportInvalid } from '../../errors/invalid-value.error.js';
 import { parseBaseUrl } from '../../http/base-url.js';
 import type { CallSettings } from '../../http/call.js';
 import { EVENT_STREAM_TYPE, JSON_TYPE, NDJSON_TYPE } from '../../http/codec/media-type.js';
 import { toText } from '../../http/codec/text-value.js';
 import { headerName, headerValue } from '../../http/headers.js';
-import { toHttpMethod } from './header-values.js';
-import { HANDLER_FACTORIES } from './parameter.handlers.js';
-import { compilePath } from './path.builder.js';
+import { cookieName, toHttpMethod } from './header-values.js';
 import type { RequestDefaults } from './request.defaults.js';
-import type { Binding, RequestPlan } from './request.plan.js';
-import { compileFormat } from './value.formatter.js';
+import type { RequestPlan } from './request.plan.js';
 
 /** What compiling a method needs from its client's settings. */
 export interface PlanEnvironment {
@@ -34,78 +31,77 @@ const DEFAULT_ACCEPT: Partial<Record<ResponseType, string>> = {
   events: EVENT_STREAM_TYPE,
 };
 
-/** Compiles a method once, so that a call only runs its handlers. Mistakes go to `problems`. */
+const NO_HEADERS = Object.freeze({});
+
+/** Checks a method against its client's settings, once, and plans its requests. Mistakes go to `problems`. */
 export function compilePlan(
   method: MethodDescription,
   environment: PlanEnvironment,
   problems: string[],
 ): RequestPlan {
-  const { options, parameters, label } = method;
+  const { options, label } = method;
   const { defaults } = environment;
   const checked = <T>(subject: string, action: () => T): T | undefined =>
     reportInvalid(action, (reason) => problems.push(`${label}${subject} ${reason}`));
+  const headersOf = (given: object | undefined): RequestPlan['ownHeaders'] =>
+    (given && checked(': its headers:', () => fixedHeaders(given, environment))) ?? NO_HEADERS;
 
-  const template = checked(': its URL', () =>
-    parseUrlTemplate(environment.expand(method.classUrl), environment.expand(options.url ?? '')),
-  );
-  if (template) {
-    const bound = parameters.filter(({ kind }) => kind === 'path').map(({ name }) => name);
-    const mistakes = checkVariables(template, bound, defaults.pathVariables);
-    problems.push(...mistakes.map((mistake) => `${label}: ${mistake}`));
+  let [classUrl, url] = ['', ''];
+  const template = checked(': its URL', () => {
+    classUrl = environment.expand(method.classUrl);
+    url = environment.expand(options.url ?? '');
+    return parseUrlTemplate(classUrl, url);
+  });
+  const bound: (string | undefined)[] = [];
+  for (const parameter of method.parameters) {
+    const { kind, name } = parameter;
+    if (kind === 'path') bound.push(name);
+    if (name === undefined || (kind !== 'header' && kind !== 'cookie')) continue;
+    checked(`, ${describeParameter(parameter)}:`, () =>
+      (kind === 'header' ? headerName : cookieName)(name),
+    );
   }
-  const { timeout, retry, acceptStatus, version } = options;
-  const settings = checked(':', () =>
-    environment.override(defaults.call, { timeout, retry, acceptStatus, version }),
-  );
+  for (const mistake of template ? checkVariables(template, bound, defaults.pathVariables) : []) {
+    problems.push(`${label}: ${mistake}`);
+  }
+  const { timeout, retry, acceptStatus, version, accept, contentType } = options;
+  const overrides = (timeout ?? retry ?? acceptStatus ?? version) !== undefined;
+  const settings = overrides
+    ? checked(':', () =>
+        environment.override(defaults.call, { timeout, retry, acceptStatus, version }),
+      )
+    : undefined;
   if (version !== undefined && !defaults.versioning) {
     problems.push(`${label}: has a version, but no place for it. Set the client's \`versioning\`.`);
   }
-  const accept = options.accept && [options.accept].flat().join(', ');
-  const fixed = checked(': its headers:', () =>
-    fixedHeaders({ accept, 'content-type': options.contentType }, environment),
-  );
-  const { 'content-type': contentType, ...ownHeaders } = fixed ?? {};
+  const origin = template?.origin;
+  const wholeUrl = hasParameter(method, 'url');
 
   return {
     environment,
+    method,
+    classUrl,
+    url,
     operation: {
       client: environment.client,
       method: method.name,
-      urlTemplate: template && urlTemplateOf(method, template.route),
+      urlTemplate: wholeUrl ? undefined : template?.route || '/',
     },
     settings: settings ?? defaults.call,
     httpMethod: checked(':', () => options.method && toHttpMethod(options.method)) ?? '',
-    baseUrl: checked(': its URL', () => template?.origin && parseBaseUrl(template.origin)),
-    bringsBaseUrl:
-      !template ||
-      Boolean(template.origin) ||
-      parameters.some(({ kind }) => kind === 'baseUrl' || kind === 'url'),
-    variables: new Set(
-      template && [template.path, ...template.query].flatMap(({ variables }) => variables),
-    ),
-    path: (template && checked(': its URL:', () => compilePath(template))) ?? String,
-    ownHeaders,
-    configuredHeaders:
-      checked(': its headers:', () => fixedHeaders(options.headers ?? {}, environment)) ?? {},
-    contentType: contentType ?? undefined,
+    baseUrl: origin && checked(': its URL', () => parseBaseUrl(origin)),
+    bringsBaseUrl: !template || origin !== undefined || wholeUrl || hasParameter(method, 'baseUrl'),
+    ownHeaders: headersOf(accept ? { accept: [accept].flat().join(', ') } : undefined),
+    configuredHeaders: headersOf(options.headers),
+    contentType:
+      contentType && (headersOf({ 'content-type': contentType })['content-type'] ?? undefined),
     defaultAccept: DEFAULT_ACCEPT[options.responseType ?? 'auto'],
     paramsAsForm: sendsParamsAsForm(method),
-    bindings: parameters
-      .toSorted((a, b) => strengthOf(a) - strengthOf(b))
-      .flatMap(
-        (parameter) => checked(`, ${describeParameter(parameter)}:`, () => bind(parameter)) ?? [],
-      ),
+    steps: undefined,
   };
 }
 
-function urlTemplateOf({ parameters }: MethodDescription, route: string): string | undefined {
-  return parameters.some(({ kind }) => kind === 'url') ? undefined : route || '/';
-}
-
-function fixedHeaders(
-  given: Readonly<Record<string, unknown>>,
-  environment: PlanEnvironment,
-): Record<string, string | null> {
+function fixedHeaders(given: object, environment: PlanEnvironment): Record<string, string | null> {
   const headers: Record<string, string | null> = {};
   for (const [name, value] of Object.entries(given)) {
     if (value === undefined) continue;
@@ -113,37 +109,4 @@ function fixedHeaders(
       value === null ? null : headerValue(name, environment.expand(toText(value)));
   }
   return headers;
-}
-
-/** Later handlers win: a named value beats the entries of a map, and call options beat both. */
-function strengthOf({ kind, name }: ParameterDescription): number {
-  if (kind === 'options') return 1;
-  return name === undefined && (kind === 'header' || kind === 'path') ? -1 : 0;
-}
-
-function bind(parameter: ParameterDescription): Binding {
-  const { field, required, default: fallback } = parameter.options;
-  const format = compileFormat(parameter);
-  const options = format ? { ...parameter.options, encoded: true } : parameter.options;
-  const handle = HANDLER_FACTORIES[parameter.kind]({ ...parameter, options });
-  return {
-    index: parameter.index,
-    source: describeParameter(parameter),
-    apply(argument, builder) {
-      let value = field === undefined ? argument : fieldOf(argument, field);
-      if (fallback !== undefined) value ??= fallback;
-      if (format) value = format(value);
-      if (value !== null && value !== undefined) handle(value, builder);
-      else if (required) throw new InvalidValueError('the value is required. Pass one.');
-    },
-  };
-}
-
-function fieldOf(argument: unknown, field: string): unknown {
-  if (argument === null || argument === undefined) return undefined;
-  if (typeof argument !== 'object')
-    throw new InvalidValueError(`the argument must be an object with ${field}.`);
-  // A field called `constructor` or `valueOf` is not what every object inherits.
-  if (field in Object.prototype && !Object.hasOwn(argument, field)) return undefined;
-  return (argument as Record<string, unknown>)[field];
 }

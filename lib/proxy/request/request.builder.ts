@@ -4,6 +4,7 @@ import type { RequestDraft } from './request.draft.js';
 
 /** A `{variable}`'s value, with the parameter that gave it. */
 export interface Variable {
+  readonly name: string;
   readonly value: unknown;
   readonly options: PathVariableOptions;
   readonly source: string;
@@ -13,7 +14,7 @@ export interface Variable {
 export class RequestBuilder {
   /** The parameter being handled, for errors. */
   source = '';
-  variables: Map<string, Variable> | undefined;
+  readonly variables: Variable[] = [];
   readonly pairs: string[] = [];
   cookies: string[] | undefined;
   parts: Part[] | undefined;

@@ -1,23 +1,30 @@
+import type { MethodDescription } from '../../contract/contract.description.js';
+import { parseUrlTemplate } from '../../contract/url-template.js';
 import { CoApiArgumentError } from '../../errors/argument.error.js';
 import { InvalidValueError } from '../../errors/invalid-value.error.js';
 import type { Call, CallSettings } from '../../http/call.js';
 import type { Operation } from '../../http/client-request.js';
 import { MultipartBody } from '../../http/codec/multipart.encoder.js';
-import { encodeVariable, type Fill } from './path.builder.js';
+import { compileBindings, type Binding } from './parameter.bindings.js';
+import { compilePath, encodeVariable, type Fill } from './path.builder.js';
 import type { PlanEnvironment } from './plan.compiler.js';
 import { RequestBuilder } from './request.builder.js';
 import { RequestDraft } from './request.draft.js';
 
-/** One parameter decorator, compiled. */
-export interface Binding {
-  readonly index: number;
-  readonly source: string;
-  apply(argument: unknown, builder: RequestBuilder): void;
+/** What a call runs. Nothing in it can be a mistake, so it waits for the method's first call. */
+interface Steps {
+  readonly bindings: readonly Binding[];
+  readonly variables: readonly string[];
+  readonly path: (fill: Fill) => string;
 }
 
 /** Everything about a method's requests that is known before a call. */
 export interface RequestPlan {
   readonly environment: PlanEnvironment;
+  readonly method: MethodDescription;
+  /** The class's and the method's URL, with their placeholders resolved. */
+  readonly classUrl: string;
+  readonly url: string;
   readonly operation: Operation;
   readonly settings: CallSettings;
   readonly httpMethod: string;
@@ -25,8 +32,6 @@ export interface RequestPlan {
   readonly baseUrl: string | undefined;
   /** The method can do without the client's base URL. */
   readonly bringsBaseUrl: boolean;
-  readonly variables: ReadonlySet<string>;
-  readonly path: (fill: Fill) => string;
   /** Headers that go to any origin. */
   readonly ownHeaders: Readonly<Record<string, string | null>>;
   /** The decorators' `headers`, which may hold credentials. */
@@ -34,7 +39,7 @@ export interface RequestPlan {
   readonly contentType: string | undefined;
   readonly defaultAccept: string | undefined;
   readonly paramsAsForm: boolean;
-  readonly bindings: readonly Binding[];
+  steps: Steps | undefined;
 }
 
 /** Turns a call's arguments into its request, and gives `call` the settings that they ask for. */
@@ -43,12 +48,13 @@ export function buildRequest(
   args: readonly unknown[],
   call: Call,
 ): RequestDraft {
-  const draft = new RequestDraft(plan.httpMethod, { ...plan.ownHeaders });
+  const draft = new RequestDraft(plan.httpMethod, Object.assign({}, plan.ownHeaders));
   const builder = new RequestBuilder(draft);
   draft.baseUrl = plan.baseUrl;
   draft.defaultAccept = plan.defaultAccept;
   try {
-    for (const binding of plan.bindings) {
+    plan.steps ??= compileSteps(plan);
+    for (const binding of plan.steps.bindings) {
       builder.source = binding.source;
       binding.apply(args[binding.index], builder);
     }
@@ -75,17 +81,26 @@ export function buildRequest(
   }
 }
 
+function compileSteps({ method, classUrl, url }: RequestPlan): Steps {
+  const template = parseUrlTemplate(classUrl, url);
+  return {
+    bindings: compileBindings(method.parameters),
+    variables: template.variables,
+    path: compilePath(template),
+  };
+}
+
 function finishUrl(plan: RequestPlan, builder: RequestBuilder): void {
   const { draft, variables } = builder;
   const { baseUrl, pathVariables } = plan.environment.defaults;
   if (builder.url !== undefined) return draft.aimAt(builder.url, draft.baseUrl ?? baseUrl);
-  variables?.forEach(({ source }, name) => {
-    if (plan.variables.has(name)) return;
+  for (const { name, source } of variables) {
+    if (plan.steps!.variables.includes(name)) continue;
     builder.source = source;
     throw new InvalidValueError('an entry names no {variable} of the URL. Leave it out.');
-  });
-  draft.path = plan.path((name, inQuery) => {
-    const variable = variables?.get(name);
+  }
+  draft.path = plan.steps!.path((name, inQuery) => {
+    const variable = variables.findLast((each) => each.name === name);
     builder.source = variable?.source ?? '';
     const value = variable
       ? variable.value

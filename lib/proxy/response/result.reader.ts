@@ -2,6 +2,7 @@ import { Readable } from 'node:stream';
 import type { ExchangeOptions } from '../../contract/exchange.options.js';
 import type { Call } from '../../http/call.js';
 import type { Codecs } from '../../http/codec/codec.js';
+import { plainHeaders } from '../../http/headers.js';
 import { readItems } from '../../http/stream/item.reader.js';
 import { isSuccess, type Answer } from './answer.js';
 import { checkSchema } from './schema.check.js';
@@ -16,7 +17,7 @@ export function compileResultReader(
 ): ResultReader {
   const { returns = 'body', responseType, schema } = options;
   if (returns === 'void') return () => undefined;
-  if (returns === 'headers') return (_call, { headers }) => ({ ...headers });
+  if (returns === 'headers') return (_call, { headers }) => plainHeaders(headers);
 
   let body: ResultReader = (_call, { data }) => data;
   if (responseType === 'items' || responseType === 'events') {
@@ -41,7 +42,7 @@ export function compileResultReader(
   if (returns === 'body') return body;
   return async (call, answer) => ({
     status: answer.status,
-    headers: { ...answer.headers },
+    headers: plainHeaders(answer.headers),
     body: await body(call, answer),
   });
 }
