@@ -167,6 +167,7 @@ onEveryPath(({ serve: serveAny, connect }) => {
     ['item', [NaN], /NaN/],
     ['item', ['\ud800'], /surrogate/],
     ['raw', ['%2e%2e'], /segment/],
+    ['raw', ['..;a'], /segment/],
     ['raw', ['a/b'], /percent-encoded/],
     ['raw', ['a?b'], /percent-encoded/],
     ['file', ['a/../b'], /segment/],

@@ -3,7 +3,8 @@ import type { Pattern, UrlTemplate } from '../../contract/url-template.js';
 import { InvalidValueError } from '../../errors/invalid-value.error.js';
 import { encodeComponent, itemsOf, toText } from '../../http/codec/text-value.js';
 
-const DOT_SEGMENT = /\/(\.|%2e){1,2}(\/|$)/i;
+/** Servlet containers drop a segment's `;parameters` before they resolve its dots. */
+const DOT_SEGMENT = /\/(\.|%2e){1,2}([/;]|$)/i;
 const ENCODED_TEXT = /^(?:[\w.~!$&'()*+,;=:@/-]|%[\da-f]{2})*$/i;
 /** What a template's own text may not keep: characters that a URL forbids, and a lone percent sign. */
 const UNSAFE_LITERAL = /[^\w.~!$&'()*+,;=:@/?%-]+|%(?![\da-f]{2})/gi;
