@@ -67,7 +67,8 @@ export function compileClient(
     client: name,
     defaults,
     expand: (text) => placeholders?.expandText(text) ?? text,
-    override: (base, options) => overlaySettings(base, options, placeholders),
+    forMethod: (options) => overlaySettings(defaults.call, options, placeholders),
+    forCall: overlaySettings,
   };
   const plans = methods.map((method) => compilePlan(method, environment, problems));
 

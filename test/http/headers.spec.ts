@@ -102,6 +102,7 @@ onEveryPath(({ serve }) => {
     ['get', [['a,b', 'c']], /holds a comma/],
     ['get', [undefined, { timout: 5 }], /Did you mean timeout/],
     ['get', [undefined, { timeout: 'soon' }], /timeout must be milliseconds/],
+    ['get', [undefined, { timeout: '${path}' }], /not "\$\{path}"/],
     ['get', [undefined, { signal: new AbortController() }], /not an AbortSignal/],
     ['many', [{ 'a b': 1 }], /header name is not valid/],
     ['many', [{ Host: 'other.test' }], /parameter of its own/],

@@ -22,8 +22,10 @@ export interface PlanEnvironment {
   readonly defaults: RequestDefaults;
   /** Resolves `${…}` placeholders. Throws an `InvalidValueError`. */
   expand(text: string): string;
-  /** Lays a method's or a call's options over `settings`. Throws an `InvalidValueError`. */
-  override(settings: CallSettings, options: object): CallSettings;
+  /** The settings of a method with these options. Throws an `InvalidValueError`. */
+  forMethod(options: object): CallSettings;
+  /** Lays a call's options, which are data and hold no placeholder, over `settings`. Throws likewise. */
+  forCall(settings: CallSettings, options: object): CallSettings;
 }
 
 const DEFAULT_ACCEPT: Partial<Record<ResponseType, string>> = {
@@ -67,9 +69,7 @@ export function compilePlan(
   const { timeout, retry, acceptStatus, version, accept, contentType } = options;
   const overrides = (timeout ?? retry ?? acceptStatus ?? version) !== undefined;
   const settings = overrides
-    ? checked(':', () =>
-        environment.override(defaults.call, { timeout, retry, acceptStatus, version }),
-      )
+    ? checked(':', () => environment.forMethod({ timeout, retry, acceptStatus, version }))
     : undefined;
   if (version !== undefined && !defaults.versioning) {
     problems.push(`${label}: has a version, but no place for it. Set the client's \`versioning\`.`);

@@ -59,7 +59,7 @@ export function buildRequest(
       binding.apply(args[binding.index], builder);
     }
     if (builder.overrides)
-      call.settings = plan.environment.override(call.settings, builder.overrides);
+      call.settings = plan.environment.forCall(call.settings, builder.overrides);
     builder.source = '';
     if (!draft.method) throw new InvalidValueError('the call has no HTTP method. Pass one.');
     finishUrl(plan, builder);
