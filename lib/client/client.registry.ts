@@ -26,6 +26,7 @@ export class ClientRegistry {
   readonly balancing: Balancing;
   readonly #members = new Map<string, Member>();
   readonly #balancer: Assembly;
+  readonly #warned = new Set<string>();
 
   constructor(
     registrations: readonly Registration[],
@@ -78,7 +79,7 @@ export class ClientRegistry {
 
   /** Logs each client's name, mode and target, and what the configuration holds in vain. */
   announce(): void {
-    for (const warning of [...checkEnvFile(), ...this.tree.warnings()]) logger.warn(warning);
+    this.#warnOnce([...checkEnvFile(), ...this.tree.warnings()]);
     for (const { client, resolution } of this.#members.values()) {
       const { name, mode, baseUrl = 'the URLs of its methods' } = client.definition;
       logger.log(`${name} (${mode}) -> ${baseUrl}`);
@@ -105,7 +106,7 @@ export class ClientRegistry {
       client.reconfigure(resolution, tree.placeholders, problems);
       for (const problem of problems) refused.add(problem);
       if (problems.length === 0)
-        warnOfFixedSettings(registration.name, first.settings, resolution.settings);
+        this.#warnOnce(fixedChanges(registration.name, first.settings, resolution.settings));
     }
     const serviceIds = [...this.#members.values()].flatMap(({ client }) => client.serviceIds);
     for (const id of serviceIds) tree.service(id);
@@ -114,6 +115,7 @@ export class ClientRegistry {
       this.tree = tree;
       this.balancing.reload();
     }
+    this.#warnOnce(tree.warnings());
     for (const problem of [...refused, ...tree.problems.splice(0)]) {
       logger.error(`The configuration changed, but the last good settings stay: ${problem}`);
     }
@@ -123,6 +125,13 @@ export class ClientRegistry {
     // The clients first: their last calls may still need a token or an instance.
     await Promise.all([...this.#members.values()].map(({ client }) => client.close()));
     await this.host.close();
+  }
+
+  #warnOnce(warnings: readonly string[]): void {
+    for (const warning of warnings) {
+      if (!this.#warned.has(warning)) logger.warn(warning);
+      this.#warned.add(warning);
+    }
   }
 
   #settingsOfClientFor(serviceId: string): ResolvedClientSettings | undefined {
@@ -143,13 +152,13 @@ function resolve({ api, name, settings }: Registration, tree: SettingsTree): Cli
   return tree.client(name, [...declaredSettingsOf(api), { origin: `${name}: `, settings }]);
 }
 
-function warnOfFixedSettings(
+/** A warning for each setting that differs from that at start-up, and cannot change while the app runs. */
+function fixedChanges(
   name: string,
   first: ResolvedClientSettings,
   now: ResolvedClientSettings,
-): void {
-  for (const field of Object.keys({ ...first, ...now }) as (keyof ResolvedClientSettings)[]) {
-    if (LIVE_SETTINGS.has(field) || isDeepStrictEqual(first[field], now[field])) continue;
-    logger.warn(`${name}: ${field} has changed, which takes effect only at the next start.`);
-  }
+): string[] {
+  return (Object.keys({ ...first, ...now }) as (keyof ResolvedClientSettings)[])
+    .filter((field) => !LIVE_SETTINGS.has(field) && !isDeepStrictEqual(first[field], now[field]))
+    .map((field) => `${name}: ${field} has changed, which takes effect only at the next start.`);
 }

@@ -123,6 +123,7 @@ describe('a bad value stops start-up, named by where it came from', () => {
       'coapi.clients.github-api.max-redirects must be a whole number',
     ],
     [{ loaded: { coapi: { default: {} } } }, 'coapi.default is no setting. Did you mean defaults?'],
+    [{ loaded: { coapi: { enabled: false } } }, 'Set COAPI_ENABLED=false instead'],
     [{ root: { timeout: 5 } }, 'forRoot timeout is no setting. Put it under defaults'],
     [{ root: { debug: 'maybe' } }, 'forRoot debug must be true or false'],
     [

@@ -89,3 +89,13 @@ test('a change that needs a restart says so', async () => {
     'warn: GitHubApi: maxConnections has changed, which takes effect only at the next start.',
   );
 });
+
+test('a change for a client that does not exist is a warning, once', async () => {
+  const logs = captureLogs();
+  const { config } = await startConfigured({ entry: { baseUrl: 'http://unused.invalid' } });
+  config.set('coapi.clients.GitHub.timeout', '1s');
+  config.set('anything', 1);
+  expect(logs.filter((line) => line.startsWith('warn'))).toEqual([
+    'warn: coapi.clients.GitHub applies to no client. Did you mean GitHubApi?',
+  ]);
+});

@@ -1,6 +1,6 @@
 import { didYouMean } from '../../errors/nearest-name.js';
 import { AREAS, rootSchema, type Area } from '../schema/areas.js';
-import { relaxed } from '../schema/leaves.js';
+import { asBoolean, relaxed } from '../schema/leaves.js';
 import { fieldOf, type SettingReader } from '../setting.reader.js';
 import type { SettingSource } from './setting.source.js';
 
@@ -33,6 +33,8 @@ export class ObjectSource implements SettingSource {
           this.#add(area, name, `${origin}.${name}`, settings);
       } else if (area) {
         this.#add(area, '', origin, value);
+      } else if (fieldOf(rootSchema, key) === 'enabled' && asBoolean(value) === false) {
+        report(`${origin} is read too late to stop scanning. Set COAPI_ENABLED=false instead.`);
       } else if (fieldOf(rootSchema, key)) {
         this.#add('root', '', prefix.replace(/\.$/, ''), { [key]: value });
       } else {
