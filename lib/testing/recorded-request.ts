@@ -7,7 +7,7 @@ import { decodeLeniently } from '../http/codec/body.decoder.js';
 import { asBytes } from '../http/codec/byte-source.js';
 import { Codecs } from '../http/codec/codec.js';
 import { FORM_TYPE, isNdjson, JSON_TYPE, mediaTypeOf } from '../http/codec/media-type.js';
-import { readForm } from './multipart.reader.js';
+import { decodeMultipart, toFormData } from '../http/codec/multipart.decoder.js';
 
 /** One attempt, as a server would have got it. */
 export interface RecordedRequest {
@@ -67,7 +67,8 @@ async function decode(bytes: Buffer, contentType = ''): Promise<unknown> {
   if (bytes.length === 0) return undefined;
   const mediaType = mediaTypeOf(contentType);
   if (mediaType === FORM_TYPE) return parsePairs(bytes.toString());
-  if (mediaType === 'multipart/form-data') return readForm(bytes, contentType).catch(() => bytes);
+  if (mediaType === 'multipart/form-data')
+    return decodeMultipart(bytes, contentType).then(toFormData, () => bytes);
   if (!isNdjson(mediaType)) return decodeLeniently(bytes, contentType, BUILT_IN);
   const lines = bytes.toString().split('\n').filter(Boolean);
   return lines.map((line) => decodeLeniently(Buffer.from(line), JSON_TYPE, BUILT_IN));

@@ -6,7 +6,7 @@ import type { ClientResponse } from '../http/client-response.js';
 import { asBytes, asStream, deriveStream } from '../http/codec/byte-source.js';
 import { encodeJson } from '../http/codec/json.encoder.js';
 import { BYTES_TYPE, EVENT_STREAM_TYPE, NDJSON_TYPE } from '../http/codec/media-type.js';
-import type { ServerSentEvent } from '../http/stream/server-sent-event.js';
+import { encodeEvent } from '../http/stream/event.encoder.js';
 import { headOf, type StubResponse } from './response.encoder.js';
 
 type Elements = Iterable<unknown> | AsyncIterable<unknown>;
@@ -19,7 +19,7 @@ interface Format {
 const CHUNKS: Format = { contentType: BYTES_TYPE, encode: encodeChunk };
 const FORMATS: Partial<Record<ResponseType, Format>> = {
   items: { contentType: NDJSON_TYPE, encode: (item) => Buffer.from(`${encodeJson(item)}\n`) },
-  events: { contentType: EVENT_STREAM_TYPE, encode: encodeEvent },
+  events: { contentType: EVENT_STREAM_TYPE, encode: (event) => Buffer.from(encodeEvent(event)) },
 };
 
 /** Streams and generators that a response has taken. They would give the next one nothing. */
@@ -90,17 +90,4 @@ function encodeChunk(chunk: unknown): Buffer {
   const bytes = typeof chunk === 'string' ? Buffer.from(chunk) : asBytes(chunk);
   if (bytes) return bytes;
   throw new InvalidValueError('a chunk is neither text nor bytes.');
-}
-
-function encodeEvent(element: unknown): Buffer {
-  const { event, id, data } = Object(element) as ServerSentEvent;
-  if (typeof data !== 'string' || /[\r\n\0]/.test(`${event}${id}`)) {
-    throw new InvalidValueError(
-      'an event needs text as its data, and one line as its name and id.',
-    );
-  }
-  const field = (name: string, text?: string): string =>
-    text === undefined ? '' : `${name}: ${text}\n`;
-  const lines = data.split(/\r\n?|\n/).map((line) => field('data', line));
-  return Buffer.from(`${field('event', event)}${field('id', id)}${lines.join('')}\n`);
 }

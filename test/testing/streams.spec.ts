@@ -127,8 +127,8 @@ describe('a stubbed stream', () => {
     ['watch', [{ id: 1 }], 'stream() takes a list'],
     ['watch', ['text'], 'stream() takes a list'],
     ['watch', [[], { headers: { 'content-type': 'text/csv' } }], 'Leave content-type out'],
-    ['events', [[{ data: {} }]], 'an event needs text'],
-    ['events', [[{ data: '', id: '1\ndata: x' }]], 'one line as its name and id'],
+    ['events', [[{ data: {} }]], 'data must be text'],
+    ['events', [[{ data: '', id: '1\ndata: x' }]], 'name or id holds a line break'],
   ])('fails the call of %s for %j', async (method, args, reason) => {
     const { shop, on } = mockedShop();
     on(method).stream(...args);

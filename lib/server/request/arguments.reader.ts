@@ -3,7 +3,8 @@ import type { Binding, Slot } from '../routing/route.js';
 import type { ServerExchange } from '../server-exchange.js';
 import { decodeBody, decodeJsonBody } from './body.decoder.js';
 import { decodeFormat } from './format.decoder.js';
-import { readParts, type Part } from './multipart.decoder.js';
+import type { ReceivedPart } from '../../http/codec/multipart.decoder.js';
+import { readParts } from './parts.reader.js';
 import {
   belongsTo,
   decodeCookie,
@@ -23,7 +24,7 @@ const PLACES: Partial<Record<string, string>> = { path: 'path variable', param: 
 /** Reads from a request the arguments that a client was called with. */
 export class ArgumentsReader {
   private pairs?: Pair[];
-  private parts?: Part[];
+  private parts?: ReceivedPart[];
 
   constructor(
     private readonly exchange: ServerExchange,

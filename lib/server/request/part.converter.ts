@@ -2,13 +2,13 @@ import { BadRequestException } from '@nestjs/common';
 import { isJson } from '../../http/codec/media-type.js';
 import { jsonAs } from './json.converter.js';
 import { bytesAs } from './bytes.converter.js';
-import type { Part } from './multipart.decoder.js';
+import type { ReceivedPart } from '../../http/codec/multipart.decoder.js';
 import { decodeText, parseJson } from './request-body.js';
 import { isBinary, isList, itemType, propertyType, typeName } from './value-type.js';
 import { convert, isScalar } from './value.converter.js';
 
 /** The argument of a `@RequestPart()`, from the parts of its name. */
-export function partsAs(parts: readonly Part[], type: unknown, where: string): unknown {
+export function partsAs(parts: readonly ReceivedPart[], type: unknown, where: string): unknown {
   if (parts.length === 0) return undefined;
   const unknown = typeName(type) === 'Object';
   if (!isList(type) && parts.length === 1) return partAs(parts[0]!, type, where);
@@ -22,8 +22,8 @@ export function partsAs(parts: readonly Part[], type: unknown, where: string): u
 }
 
 /** The argument of a `@RequestBody()` that was sent as multipart. */
-export function partsAsObject(parts: readonly Part[], type: unknown): unknown {
-  const groups = new Map<string, Part[]>();
+export function partsAsObject(parts: readonly ReceivedPart[], type: unknown): unknown {
+  const groups = new Map<string, ReceivedPart[]>();
   for (const part of parts) {
     if (!groups.get(part.name)?.push(part)) groups.set(part.name, [part]);
   }
@@ -35,7 +35,7 @@ export function partsAsObject(parts: readonly Part[], type: unknown): unknown {
   return typeName(type) === 'Map' ? new Map(entries) : Object.fromEntries(entries);
 }
 
-function partAs(part: Part, type: unknown, where: string): unknown {
+function partAs(part: ReceivedPart, type: unknown, where: string): unknown {
   const { content, filename } = part;
   const text = (): string => (typeof content === 'string' ? content : decodeText(content));
   if (isScalar(type)) return convert(text(), type, where);

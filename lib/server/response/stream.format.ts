@@ -1,6 +1,7 @@
 import { CoApiError } from '../../errors/coapi.error.js';
 import { encodeJson } from '../../http/codec/json.encoder.js';
 import { mediaTypeOf, EVENT_STREAM_TYPE, isJson, isNdjson } from '../../http/codec/media-type.js';
+import { encodeEvent } from '../../http/stream/event.encoder.js';
 import type { Route } from '../routing/route.js';
 
 /** How the items of a stream are written. */
@@ -18,7 +19,7 @@ const JSON_EVENTS: StreamFormat = {
   item: (value) => `data: ${encodeJson(value)}\n\n`,
   end: () => '',
 };
-const EVENTS: StreamFormat = { item: toEvent, end: () => '' };
+const EVENTS: StreamFormat = { item: encodeEvent, end: () => '' };
 
 export function formatOf({ method }: Route, type: string): StreamFormat {
   if (method.options.responseType === 'events') return EVENTS;
@@ -28,19 +29,4 @@ export function formatOf({ method }: Route, type: string): StreamFormat {
   throw new CoApiError(
     `${method.label} cannot write items as ${type}. Set accept to NDJSON, JSON or ${EVENT_STREAM_TYPE}.`,
   );
-}
-
-function toEvent(value: unknown): string {
-  const { event, id, data } = (value ?? {}) as Record<string, unknown>;
-  if (typeof data !== 'string') {
-    throw new CoApiError(
-      "An event's data must be text. Use JSON.stringify, or responseType 'items'.",
-    );
-  }
-  const fields = Object.entries({ event, id }).filter(([, text]) => text != null);
-  if (fields.some(([, text]) => /[\r\n\0]/.test(String(text)))) {
-    throw new CoApiError("An event's name or id holds a line break or a NUL. Remove it.");
-  }
-  const lines = [...fields, ...data.split(/\r\n?|\n/).map((line) => ['data', line])];
-  return `${lines.map(([name, text]) => `${name}: ${String(text)}\n`).join('')}\n`;
 }
