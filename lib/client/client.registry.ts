@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { CoApiDefinitionError } from '../errors/definition.error.js';
 import type { ResolvedClientSettings } from '../settings/client.settings.js';
-import { checkEnvFile } from '../settings/env-file.check.js';
+import { checkEnvFiles } from '../settings/env-files.check.js';
 import { printEntry } from '../settings/settings.printer.js';
 import type { ClientResolution, SettingsTree } from '../settings/settings.tree.js';
 import { Assembly } from './assembly.js';
@@ -79,7 +79,7 @@ export class ClientRegistry {
 
   /** Logs each client's name, mode and target, and what the configuration holds in vain. */
   announce(): void {
-    this.#warnOnce([...checkEnvFile(), ...this.tree.warnings()]);
+    this.#warnOnce([...checkEnvFiles(), ...this.tree.warnings()]);
     for (const { client, resolution } of this.#members.values()) {
       const { name, mode, baseUrl = 'the URLs of its methods' } = client.definition;
       logger.log(`${name} (${mode}) -> ${baseUrl}`);
@@ -144,7 +144,7 @@ export class ClientRegistry {
     const problems = [...this.tree.problems, ...this.host.problems];
     if (problems.length === 0) return;
     void this.host.close();
-    throw new CoApiDefinitionError([...checkEnvFile(), ...problems]);
+    throw new CoApiDefinitionError([...checkEnvFiles(), ...problems]);
   }
 }
 

@@ -62,15 +62,21 @@ describe('an env file gives the same client', () => {
     expect(await api.get()).toEqual({ ok: true });
   });
 
-  test('or, as UTF-16, a message that names the cause', async () => {
-    const file = envFile(Buffer.from('\uFEFFGITHUB_URL=http://unused.invalid\n', 'utf16le'));
-    const home = process.cwd();
-    process.chdir(dirname(file));
-    onCleanup(() => process.chdir(home));
-    await expect(startConfigured({ entry: { baseUrl: '${github.url}' }, file })).rejects.toThrow(
-      /saved as UTF-16.*Save it as UTF-8/,
-    );
-  });
+  test.each(['.env', '.env.production', 'app.env'])(
+    'or, as UTF-16 in %s, a message that names the cause',
+    async (name) => {
+      const file = envFile(
+        Buffer.from('\uFEFFGITHUB_URL=http://unused.invalid\n', 'utf16le'),
+        name,
+      );
+      const home = process.cwd();
+      process.chdir(dirname(file));
+      onCleanup(() => process.chdir(home));
+      await expect(startConfigured({ entry: { baseUrl: '${github.url}' }, file })).rejects.toThrow(
+        `${name} is saved as UTF-16`,
+      );
+    },
+  );
 });
 
 describe('a bad value stops start-up, named by where it came from', () => {

@@ -13,11 +13,11 @@ export class GitHubApi {
 }
 
 /** Writes an env file into a folder of its own. */
-export function envFile(content) {
+export function envFile(content, name = '.env') {
   const folder = mkdtempSync(join(tmpdir(), 'coapi-env-'));
   onCleanup(() => rmSync(folder, { recursive: true }));
-  writeFileSync(join(folder, '.env'), content);
-  return join(folder, '.env');
+  writeFileSync(join(folder, name), content);
+  return join(folder, name);
 }
 
 /** An app with one client, `GitHubApi`, from any of the sources of settings. */
