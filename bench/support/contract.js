@@ -2,7 +2,7 @@ import { remote } from 'nestjs-coapi';
 
 /** Adds a method to a class, and decorates it in the order and with the metadata that TypeScript emits. */
 export function declare({ prototype }, name, exchange, ...parameters) {
-  prototype[name] = () => remote();
+  prototype[name] = [() => remote(), (a) => remote(a), (a, b) => remote(a, b)][parameters.length];
   Reflect.defineMetadata('design:returntype', Promise, prototype, name);
   Reflect.defineMetadata(
     'design:paramtypes',

@@ -4,6 +4,7 @@ import type {
   RequestParamOptions,
   RequestPartOptions,
 } from './parameter.options.js';
+import type { ParameterSyntax } from './signature.js';
 
 /** A contract class, abstract or not. */
 export type Contract<T = object> = abstract new (...args: never[]) => T;
@@ -54,6 +55,8 @@ export interface MethodDescription {
   /** The parameters' `design:paramtypes`, or nothing without `emitDecoratorMetadata`. */
   readonly parameterTypes: readonly unknown[];
   readonly parameterCount: number;
+  /** By position. Empty unless a parameter has an initializer or is a rest parameter. */
+  readonly syntax: readonly ParameterSyntax[];
   readonly returnKind: ReturnKind;
 }
 

@@ -10,6 +10,7 @@ import type {
 import type { ExchangeOptions } from './exchange.options.js';
 import { EXCHANGE_METADATA, ownMetadata, PARAMETER_METADATA } from './metadata.js';
 import { checkMethod } from './method.checker.js';
+import { inferredType, readSyntax } from './signature.js';
 
 /** Reads and checks the exchange methods of a class, inherited ones included. */
 export function readContract(type: Contract): ContractDescription {
@@ -86,8 +87,10 @@ function readMethod(
   options: ExchangeOptions,
 ): MethodDescription {
   const design = (key: string): unknown => Reflect.getOwnMetadata(key, prototype, name);
-  const parameterTypes = (design('design:paramtypes') as unknown[] | undefined) ?? [];
+  const types = (design('design:paramtypes') as unknown[] | undefined) ?? [];
   const body = Object.getOwnPropertyDescriptor(prototype, name)?.value as (() => void) | undefined;
+  const parameters = inOrder(ownMetadata(PARAMETER_METADATA, prototype, name));
+  const syntax = readSyntax(body, name, (parameters.at(-1)?.index ?? -1) + 1);
   return {
     name,
     label,
@@ -95,9 +98,13 @@ function readMethod(
     overridden: false,
     classUrl,
     options,
-    parameters: inOrder(ownMetadata(PARAMETER_METADATA, prototype, name)),
-    parameterTypes,
-    parameterCount: Math.max(parameterTypes.length, body?.length ?? 0),
+    parameters,
+    parameterTypes:
+      syntax.length === 0
+        ? types
+        : types.map((type, at) => (nameOf(type) === 'Object' && inferredType(syntax[at])) || type),
+    parameterCount: Math.max(types.length, body?.length ?? 0),
+    syntax,
     returnKind: returnKindOf(design('design:returntype')),
   };
 }
@@ -112,8 +119,12 @@ function inOrder(applied: readonly ParameterDescription[]): ParameterDescription
 }
 
 /** By name, because a test runner's `Promise` or a second copy of rxjs has another identity. */
+function nameOf(type: unknown): string {
+  return typeof type === 'function' ? type.name : 'Object';
+}
+
 function returnKindOf(type: unknown): ReturnKind {
-  const name = typeof type === 'function' ? type.name : 'Object';
+  const name = nameOf(type);
   if (name === 'Promise') return 'promise';
   if (name === 'Observable') return 'observable';
   return name === 'Object' || name === 'Function' ? 'unknown' : 'other';

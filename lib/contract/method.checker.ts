@@ -104,7 +104,7 @@ function checkPositions({ parameters, parameterCount }: MethodDescription, repor
     const decorators = parameters.filter((parameter) => parameter.index === index);
     if (decorators.length === 0) {
       report(
-        "has no decorator. Add one, such as @RequestParam('name') or @RequestBody().",
+        "has no decorator. Add one, such as @RequestParam('name') or @RequestBody(); Nest's own do not count.",
         `parameter ${index + 1}`,
       );
     } else if (decorators.length > 1 && decorators.some(({ options }) => !options.field)) {

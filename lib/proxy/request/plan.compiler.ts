@@ -5,6 +5,7 @@ import {
   type MethodDescription,
 } from '../../contract/contract.description.js';
 import type { ResponseType } from '../../contract/exchange.options.js';
+import { lossOf } from '../../contract/signature.js';
 import { checkVariables, parseUrlTemplate } from '../../contract/url-template.js';
 import { reportInvalid } from '../../errors/invalid-value.error.js';
 import { parseBaseUrl } from '../../http/base-url.js';
@@ -57,6 +58,8 @@ export function compilePlan(
   const bound: (string | undefined)[] = [];
   for (const parameter of method.parameters) {
     const { kind, name } = parameter;
+    const loss = lossOf(parameter, method.syntax[parameter.index]);
+    if (loss) problems.push(`${label}, ${describeParameter(parameter)}: ${loss}`);
     if (kind === 'path') bound.push(name);
     if (name === undefined || (kind !== 'header' && kind !== 'cookie')) continue;
     checked(`, ${describeParameter(parameter)}:`, () =>
