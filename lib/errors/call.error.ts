@@ -8,6 +8,7 @@ export interface CallInfo {
   readonly method: string;
   readonly url: string;
   readonly attempts: number;
+  readonly sent?: boolean;
 }
 
 /** The base of the errors that a call can fail with. */
@@ -22,6 +23,8 @@ export class CoApiCallError extends CoApiError implements CallInfo {
   readonly url: string;
   /** How many requests were tried. */
   readonly attempts: number;
+  /** `false` when every attempt provably never left, so no server can have acted on the call. */
+  readonly sent: boolean;
 
   constructor(reason: string, call: CallInfo, options?: ErrorOptions) {
     const url = redactUrl(call.url);
@@ -36,5 +39,6 @@ export class CoApiCallError extends CoApiError implements CallInfo {
     this.method = call.method;
     this.url = url;
     this.attempts = call.attempts;
+    this.sent = call.sent ?? call.attempts > 0;
   }
 }

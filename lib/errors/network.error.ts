@@ -4,13 +4,20 @@ import { CoApiCallError, type CallInfo } from './call.error.js';
 export class CoApiNetworkError extends CoApiCallError {
   /** The cause's code, such as `ECONNREFUSED`. */
   readonly code: string;
-  /** `false` when the request provably never left, so the server cannot have acted on it. */
-  readonly sent: boolean;
+  readonly #attemptSent: boolean;
 
   constructor(failure: { code: string; reason: string; sent: boolean }, call: CallInfo) {
-    const { code, reason } = failure;
-    super(reason.includes(code) ? reason : `${reason} (${code})`, call);
+    const { code, reason, sent } = failure;
+    super(reason.includes(code) ? reason : `${reason} (${code})`, {
+      ...call,
+      sent: sent || (call.sent ?? false),
+    });
     this.code = code;
-    this.sent = failure.sent;
+    this.#attemptSent = sent;
+  }
+
+  /** @internal Like `sent`, for the failed attempt alone. */
+  get attemptSent(): boolean {
+    return this.#attemptSent;
   }
 }

@@ -24,6 +24,8 @@ export interface CallSettings {
 export class Call extends Cancellation {
   /** Requests handed to the transport so far. */
   attempts = 0;
+  /** Requests that may have reached a server. */
+  departures = 0;
   /** The most recent request, as complete as it got. Errors are described by it. */
   request: ClientRequest | undefined;
   /** A successful response's body is handed over as a stream. */
@@ -60,6 +62,7 @@ export class Call extends Cancellation {
       method: request?.method ?? '',
       url: request?.url ?? '',
       attempts: this.attempts,
+      sent: this.departures > 0,
     };
   }
 

@@ -53,6 +53,7 @@ export class Attempt implements SinkOwner {
 
   /** There is a connection, so from now on the request may have arrived. */
   sending(): void {
+    if (!this.#sent && !this.#over) this.request.call.departures++;
     this.#sent = true;
     this.expectProgress();
   }
@@ -106,6 +107,13 @@ export class Attempt implements SinkOwner {
   error(error: unknown): void {
     if (!this.#over && !this.#received)
       this.abandon(transportFailure(error, this.request, this.#sent));
+  }
+
+  /** The transport failed, and knows after all that the server did not take the request. */
+  refused(error: unknown): void {
+    if (this.#over || this.#sink) return this.error(error);
+    if (this.#sent) this.request.call.departures--;
+    this.abandon(transportFailure(error, this.request, false));
   }
 
   /** Gives up: closes the connection and tells the caller. `atOnce` drops what it has not read yet. */

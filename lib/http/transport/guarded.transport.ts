@@ -20,10 +20,9 @@ export class GuardedTransport implements Transport {
       const attempt = new Attempt(request, resolve, reject);
       attempt.sending();
       this.#relay(attempt).catch((error: unknown) => {
-        const sent = !UNCONNECTED.has((Object(error) as { code?: unknown }).code);
-        attempt.abandon(
-          error instanceof CoApiError ? error : transportFailure(error, request, sent),
-        );
+        if (error instanceof CoApiError) attempt.abandon(error);
+        else if (UNCONNECTED.has(Object(error).code)) attempt.refused(error);
+        else attempt.abandon(transportFailure(error, request, true));
       });
     });
   }

@@ -1,7 +1,7 @@
 import { constants, type ClientHttp2Session, type ClientHttp2Stream } from 'node:http2';
 import type { Attempt } from './attempt.js';
 import type { Http2Connection } from './http2.pool.js';
-import { codedError, transportFailure } from './transport-failure.js';
+import { codedError } from './transport-failure.js';
 import { uploadOf } from './upload.js';
 
 const { NGHTTP2_REFUSED_STREAM } = constants;
@@ -31,7 +31,7 @@ export function exchange(
     const error = codedError('ECONNRESET', cause?.message ?? 'the stream was closed early');
     // The server promises that it did not act on a stream that it refused.
     if (stream.rstCode !== NGHTTP2_REFUSED_STREAM) return attempt.error(error);
-    attempt.abandon(transportFailure(error, request, false));
+    attempt.refused(error);
   };
   stream
     .on('response', ({ ':status': status, ...received }) => {

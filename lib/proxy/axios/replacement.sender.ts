@@ -40,6 +40,7 @@ export function replacementSender(instance: AxiosInstance, pipeline: Pipeline): 
     );
     call.request = request;
     call.attempts++;
+    call.departures++;
     const responseType = isStreamed(reading) ? 'stream' : RESPONSE_TYPES[reading];
     const config = {
       method,
