@@ -1,29 +1,30 @@
-import { Module, type DynamicModule } from '@nestjs/common';
+import { Global, Module, type DynamicModule } from '@nestjs/common';
 import { TRANSPORT_OVERRIDE } from '../client/transport.override.js';
 import { GuardedTransport } from '../http/transport/guarded.transport.js';
 import { CoApiMockError } from './mock.error.js';
 import { MockTransport } from './mock.transport.js';
 
 /** Puts a `MockTransport` under every client of an application, and turns discovery off. */
-@Module({})
+@Global()
+@Module({
+  // Here and not in forRoot, so that a test which imports the bare class never reaches the network.
+  providers: [
+    MockTransport,
+    {
+      provide: TRANSPORT_OVERRIDE,
+      useFactory: (transport: MockTransport) => new GuardedTransport(transport),
+      inject: [MockTransport],
+    },
+  ],
+  exports: [MockTransport, TRANSPORT_OVERRIDE],
+})
 export class CoApiTestingModule {
   /** Import it beside the application's module. The mock is provided as `MockTransport`. */
   static forRoot(mock?: MockTransport): DynamicModule {
     if (mock !== undefined && typeof mock?.send !== 'function') {
       throw new CoApiMockError('CoApiTestingModule.forRoot takes `new MockTransport()`.');
     }
-    return {
-      module: CoApiTestingModule,
-      global: true,
-      providers: [
-        { provide: MockTransport, useFactory: () => mock ?? new MockTransport() },
-        {
-          provide: TRANSPORT_OVERRIDE,
-          useFactory: (transport: MockTransport) => new GuardedTransport(transport),
-          inject: [MockTransport],
-        },
-      ],
-      exports: [MockTransport, TRANSPORT_OVERRIDE],
-    };
+    const providers = mock ? [{ provide: MockTransport, useFactory: () => mock }] : [];
+    return { module: CoApiTestingModule, providers };
   }
 }

@@ -25,6 +25,14 @@ describe('CoApiTestingModule', () => {
     expect(server.requests).toEqual([]);
   });
 
+  it('works without forRoot too, and then reaches no server either', async () => {
+    const server = await startServer();
+    const apis = [{ api: ShopApi, baseUrl: server.url }];
+    const app = await startApp({ apis }, { imports: [CoApiTestingModule] });
+    await expect(app.get(ShopApi).find(1)).rejects.toThrow(CoApiMockError);
+    expect(server.requests).toEqual([]);
+  });
+
   it('gives each application its own mock, even from one module definition', async () => {
     const imports = [CoApiTestingModule.forRoot()];
     const [first, second] = [await startModule({ imports }), await startModule({ imports })];
