@@ -10,7 +10,7 @@ import type { Transport } from '../http/transport/transport.js';
 import { AttemptInterceptor } from '../observability/attempt.interceptor.js';
 import { CircuitBreakerInterceptor } from '../resilience/circuit-breaker.interceptor.js';
 import { RetryInterceptor } from '../resilience/retry.interceptor.js';
-import type { ResolvedClientSettings } from '../settings/client.settings.js';
+import type { ClientResolution } from '../settings/settings.tree.js';
 import type { Assembly } from './assembly.js';
 import { authInterceptors } from './auth.assembly.js';
 
@@ -24,19 +24,22 @@ export interface ChainEnds {
 /** A client's interceptors in their order. One that is not configured is left out. */
 export function assembleChain(
   name: string,
-  settings: ResolvedClientSettings,
+  { settings, entries }: ClientResolution,
   assembly: Assembly,
   ends: ChainEnds,
 ): ExchangeHandler {
   const { circuitBreaker, propagateHeaders, interceptors = [] } = settings;
+  // A field whose value was refused has been reported, and would be again as missing.
+  const authRefused = entries.some(({ path, unresolved }) => unresolved && path[0] === 'auth');
   const chain = [
     circuitBreaker && new CircuitBreakerInterceptor(name, circuitBreaker),
-    new RetryInterceptor(),
+    // Ahead of the retry loop, which must see an inbound Idempotency-Key.
     propagateHeaders?.length ? new PropagateHeadersInterceptor(propagateHeaders) : undefined,
+    new RetryInterceptor(),
     ...interceptors.map((reference) =>
       ownInterceptor(reference, `${name}: the interceptor`, assembly),
     ),
-    ...authInterceptors(name, settings, assembly),
+    ...(authRefused ? [] : authInterceptors(name, settings, assembly)),
     ends.balancer,
     new AttemptInterceptor(ends.debug),
     new RedirectInterceptor(),

@@ -53,7 +53,14 @@ export class ClientRegistry {
         assembly,
       );
       this.#members.set(name, { registration, resolution, client, assembly });
-      for (const id of new Set(client.serviceIds)) this.balancing.require(id, name);
+      for (const id of new Set(client.serviceIds)) {
+        // A list that was refused has been reported, and would be again as missing.
+        const refused = tree
+          .serviceEntries(id)
+          .some(({ path, unresolved }) => unresolved && path[0] === 'instances');
+        if (refused) tree.service(id);
+        else this.balancing.require(id, name);
+      }
     }
     for (const { id, exact } of tree.otherServices()) {
       const { instances, discovery } = tree.service(id);
@@ -83,6 +90,7 @@ export class ClientRegistry {
     for (const { client, resolution } of this.#members.values()) {
       const { name, mode, baseUrl = 'the URLs of its methods' } = client.definition;
       logger.log(`${name} (${mode}) -> ${baseUrl}`);
+      this.#warnOnce(client.doubts);
       if (!this.host.debug) continue;
       const lines = [
         ...resolution.entries.map(printEntry),
@@ -144,7 +152,7 @@ export class ClientRegistry {
     const problems = [...this.tree.problems, ...this.host.problems];
     if (problems.length === 0) return;
     void this.host.close();
-    throw new CoApiDefinitionError([...checkEnvFiles(), ...problems]);
+    throw new CoApiDefinitionError([...checkEnvFiles(problems), ...problems]);
   }
 }
 

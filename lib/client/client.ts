@@ -29,6 +29,7 @@ import type { ClientResolution } from '../settings/settings.tree.js';
 import type { Assembly } from './assembly.js';
 import { customize, resolveCustomizers } from './axios.assembly.js';
 import { assembleChain } from './chain.assembly.js';
+import { doubtsAbout } from './client.doubts.js';
 import { compileClient } from './client.plans.js';
 import { assembleFallbacks } from './fallback.assembly.js';
 import { assembleTransport, transportKindOf } from './transport.assembly.js';
@@ -51,6 +52,8 @@ export class Client {
   readonly httpClient: HttpService;
   /** Settles when `proxy` is there. Nothing when it was there at once. */
   readonly prepared: Promise<void> | undefined;
+  /** What start-up warns of. */
+  readonly doubts: readonly string[];
   proxy!: object;
   readonly #methods: readonly MethodDescription[];
   readonly #invokers: MethodInvoker[];
@@ -72,6 +75,7 @@ export class Client {
       blueprint.placeholders,
       problems,
     );
+    this.doubts = doubtsAbout(name, settings, methods);
     // A factory of the user's own decides for itself what an unreadable return type means.
     const mode = resolveMode(
       settings.mode ?? 'auto',
@@ -120,7 +124,7 @@ export class Client {
     const ends = { balancer: balancer?.interceptor, transport, debug: blueprint.debug };
     const awaited =
       balancer && this.serviceIds.length > 0 ? [assembly, balancer.assembly] : [assembly];
-    this.#chain = this.#whenBuilt(awaited, assembleChain(name, settings, assembly, ends));
+    this.#chain = this.#whenBuilt(awaited, assembleChain(name, resolution, assembly, ends));
 
     const finish = (): void => {
       customize(instance, { definition, customizers, target, bypassAxios }, assembly);

@@ -1,7 +1,9 @@
 import type { MethodDescription } from '../contract/contract.description.js';
 import { InvalidValueError } from '../errors/invalid-value.error.js';
+import { suggestTypo } from '../errors/nearest-name.js';
 import type { Fallback } from '../proxy/method.invoker.js';
 import type { Assembly } from './assembly.js';
+import { logger } from './client.host.js';
 
 /** What finds a method's fallback among those of the client's `fallback` setting. */
 export function assembleFallbacks(
@@ -13,10 +15,24 @@ export function assembleFallbacks(
   if (!reference) return () => undefined;
   const fallbacks = assembly.resolveWith(reference, `${name}: the fallback`, (value) => {
     const members = Object(value) as Record<string, Fallback | undefined>;
-    if (methods.some((method) => typeof members[method.name] === 'function')) return members;
+    const names = methods.map((method) => method.name);
+    const lacking = names.filter((method) => typeof members[method] !== 'function');
+    for (const member of memberNames(members).filter((each) => !names.includes(each))) {
+      const hint = suggestTypo(member, lacking);
+      if (hint && typeof members[member] === 'function')
+        logger.warn(`${name}: the fallback's ${member}() is for no method.${hint}`);
+    }
+    if (lacking.length < names.length) return members;
     throw new InvalidValueError(
       "has no method named like one of the contract's. Add one: (error, ...args) => result.",
     );
   });
   return (method) => fallbacks.value?.[method]?.bind(fallbacks.value);
+}
+
+function memberNames(object: object): string[] {
+  return [
+    ...Object.keys(object),
+    ...Object.getOwnPropertyNames(Object.getPrototypeOf(object) ?? {}),
+  ];
 }

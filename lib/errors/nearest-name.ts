@@ -16,6 +16,15 @@ export function didYouMean(name: string, candidates: Iterable<string>): string {
   return nearest === undefined ? '' : ` Did you mean ${nearest}?`;
 }
 
+/** Like `didYouMean`, but only for what looks like a slip of the finger. */
+export function suggestTypo(name: string, candidates: Iterable<string>): string {
+  const limit = Math.min(2, name.length / 3);
+  const near = [...candidates].filter(
+    (each) => editDistance(name.toLowerCase(), each.toLowerCase()) <= limit,
+  );
+  return didYouMean(name, near);
+}
+
 /** How many characters must be added, removed or replaced to make one text of the other. */
 export function editDistance(a: string, b: string): number {
   let previous = Array.from({ length: b.length + 1 }, (_, index) => index);

@@ -2,6 +2,7 @@
 export const MASK = '***';
 
 const SECRET_NAME = /auth|cookie|token|secret|passw|credential|session|signature|api[-_]?key/i;
+const CARD_FIELD = /^(pan|cv[cv]2?|iban)$|(card|account)[-_]?(number|no)$|security[-_]?code$/i;
 const SECRET_JSON_FIELD = /("[\w-]*(?:token|secret|password)[\w-]*"\s*:\s*")[^"]*/gi;
 /** A shorter value is masked only as a whole word: it would otherwise match inside other words. */
 const MIN_EMBEDDED_SECRET = 6;
@@ -58,7 +59,8 @@ export function redactData(value: unknown, secrets: readonly string[], depth = 0
   if (Array.isArray(value)) return value.map((item) => redactData(item, secrets, depth + 1));
   const entries = Object.entries(value).map(([name, item]: [string, unknown]) => [
     redactText(name, secrets),
-    typeof item === 'string' && SECRET_NAME.test(name)
+    (typeof item === 'string' && SECRET_NAME.test(name)) ||
+    (typeof item !== 'object' && CARD_FIELD.test(name))
       ? MASK
       : redactData(item, secrets, depth + 1),
   ]);

@@ -26,7 +26,7 @@ export function parseBaseUrl(text: string): string {
   if (!SCHEME.test(trimmed)) {
     throw new InvalidValueError('has no known scheme. Start it with http://, https:// or lb://.');
   }
-  if (!URL.canParse(trimmed) || /[{}\p{Cc}]|,$|,\s*\w+:\/\//u.test(trimmed)) {
+  if (!URL.canParse(trimmed) || /[{}\p{Cc}]|,$|[,;\s]\w+:\/\//u.test(trimmed)) {
     throw new InvalidValueError('is not one valid URL. Write it like https://host:8443/path.');
   }
   const url = new URL(trimmed);

@@ -26,6 +26,9 @@ export function parseInstance(value: unknown): ResolvedInstance {
 
 /** The messages do not quote the URL: a mistyped one may hold a password anywhere. */
 function parseUrl(value: unknown): URL {
+  if (typeof value === 'string' && /[,;\s]https?:\/\//i.test(value.trim())) {
+    throw new InvalidValueError('holds several URLs. Separate instances with commas.');
+  }
   if (typeof value !== 'string' || !/^https?:\/\//i.test(value) || !URL.canParse(value)) {
     throw new InvalidValueError('has no http or https URL. Write it like http://10.0.0.1:8080.');
   }

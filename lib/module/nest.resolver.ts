@@ -2,7 +2,7 @@ import { Inject, type InjectionToken, type Type } from '@nestjs/common';
 import { ModuleRef, type ModulesContainer } from '@nestjs/core';
 import type { ComponentResolver } from '../client/component.resolver.js';
 import { InvalidValueError } from '../errors/invalid-value.error.js';
-import { didYouMean } from '../errors/nearest-name.js';
+import { suggestTypo } from '../errors/nearest-name.js';
 import { injects } from './dependency.graph.js';
 import { getHttpClientToken, MODULE_REGISTRATIONS, ROOT_SETTINGS } from './tokens.js';
 
@@ -25,10 +25,10 @@ export function nestResolver(container: ModulesContainer): ComponentResolver {
       );
     }
     const names = modules.flatMap(({ providers }) =>
-      [...providers.keys()].filter((key) => typeof key === 'string'),
+      [...providers.keys()].map((key) => (typeof key === 'function' ? key.name : String(key))),
     );
     throw new InvalidValueError(
-      `is the token of no provider. Provide it in any module.${didYouMean(String(reference), names)}`,
+      `is the token of no provider. Provide it in any module.${suggestTypo(String(reference), names)}`,
     );
   };
   /** An env variable can only name a class. */

@@ -1,3 +1,6 @@
+import { clientSchema } from './schema/client.schema.js';
+import type { Schema } from './schema/schema.js';
+
 /** A key as an env variable: `github.apiKey` is `GITHUB_API_KEY`. */
 export function variableName(key: string): string {
   return key
@@ -17,7 +20,14 @@ function settingName(path: readonly string[]): string {
 
 /** A client's setting by its key and its env name, for messages. */
 export function clientSettingName(client: string, path: readonly string[]): string {
-  return settingName(['clients', client, ...path]);
+  const schema = path.reduce<Schema | undefined>(
+    (parent, key) => (parent?.kind === 'section' ? parent.fields[key] : undefined),
+    clientSchema,
+  );
+  const full = ['clients', client, ...path];
+  return schema?.kind === 'leaf' && schema.codeOnly
+    ? `${full.join('.')} (in code)`
+    : settingName(full);
 }
 
 /** A service's setting by its key and its env name, for messages. */

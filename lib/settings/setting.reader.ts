@@ -85,6 +85,20 @@ export class SettingReader {
     return this.#placeholders ? this.#placeholders.expand(value) : value;
   }
 
+  /** A generated password may hold `${` by chance, and the error for that would quote a part of it. */
+  #expandSecret(value: unknown, { origin }: Place): unknown {
+    try {
+      return this.#expand(value);
+    } catch (error) {
+      const external = this.#used.length > 0 || /^coapi[_-]/i.test(origin);
+      const sole = this.#used.length === 0 && /^\$\{[\w.-]+}$/.test(String(value));
+      if (!external || sole || !(error instanceof InvalidValueError)) throw error;
+      throw new UnresolvedPlaceholderError(
+        'holds a ${…} placeholder with no value. Give it one, or write \\${ for a literal ${.',
+      );
+    }
+  }
+
   #originOf({ origin }: Place): string {
     return this.#used.length > 0 ? `${origin} (from ${this.#used.join(', ')})` : origin;
   }
@@ -102,7 +116,11 @@ export class SettingReader {
   }
 
   #readLeaf(schema: Leaf, value: unknown, place: Place): void {
-    let given = schema.codeOnly ? value : this.#expand(value);
+    let given = schema.codeOnly
+      ? value
+      : schema.secret
+        ? this.#expandSecret(value, place)
+        : this.#expand(value);
     if (typeof given === 'string' && !schema.secret) given = given.trim();
     if (given === '' && !(schema.mayBeEmpty && value === '')) return;
     this.#add(place, schema, schema.parse(given));

@@ -122,6 +122,16 @@ onEveryPath(({ serve }) => {
     expect(everyPrintOf(error)).not.toContain('SECRET');
   });
 
+  test('card data in an error body is kept for the caller, and masked in its prints', async () => {
+    const card = { card_number: 4242424242424242, cvc: '7373', IBAN: 'DE89370400440532013000' };
+    const body = { card, company: 'Acme' };
+    const { api } = await serve(Api, reply(JSON.stringify(body), 'application/json', 402));
+    const error = await failureOf(api.get());
+    expect(error.body).toEqual(body);
+    expect(everyPrintOf(error)).toContain('Acme');
+    expect(everyPrintOf(error)).not.toMatch(/42424242|'7373'|"7373"|DE8937/);
+  });
+
   test('errorMapper gives the error that the caller sees', async () => {
     const errorMapper = (error) => new RangeError(`mapped ${error.status}`);
     const { api } = await serve(Api, reply('', undefined, 409), { errorMapper });

@@ -1,11 +1,17 @@
+import { METHODS } from 'node:http';
 import type { RetryOptions } from '../../contract/retry.options.js';
+import { editDistance } from '../../errors/nearest-name.js';
 import { isToken } from '../../http/headers.js';
 import type { CircuitBreakerSettings } from '../../resilience/circuit-breaker.settings.js';
 import { duration, expected, integer, list, number } from './leaves.js';
 import { leaf, section } from './schema.js';
 
 const httpMethod = leaf((value): string => {
-  if (typeof value === 'string' && isToken(value)) return value.toUpperCase();
+  const method = typeof value === 'string' && isToken(value) ? value.toUpperCase() : '';
+  // Any verb may be meant, but hardly one that is nearly POST or PATCH.
+  const slip =
+    !METHODS.includes(method) && ['POST', 'PATCH'].some((each) => editDistance(each, method) <= 2);
+  if (method && !slip) return method;
   throw expected('an HTTP method such as POST', value);
 });
 

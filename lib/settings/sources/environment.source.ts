@@ -1,4 +1,4 @@
-import { didYouMean, nearestName } from '../../errors/nearest-name.js';
+import { didYouMean, nearestName, suggestTypo } from '../../errors/nearest-name.js';
 import { AREAS, dataSettingsOf, type Area, type DataSetting } from '../schema/areas.js';
 import { relaxed } from '../schema/leaves.js';
 import type { Section } from '../schema/schema.js';
@@ -87,8 +87,8 @@ export class EnvironmentSource implements SettingSource {
     return this.#variables
       .filter(({ taken }) => !taken)
       .map(
-        ({ name }) =>
-          `${name} matches no setting, and has no effect.${didYouMean(name, candidatesFor(name, known))}`,
+        (variable) =>
+          `${variable.name} matches no setting, and has no effect.${hintFor(variable, known)}`,
       );
   }
 
@@ -107,6 +107,27 @@ export class EnvironmentSource implements SettingSource {
       this.#readings.set(key, [...(this.#readings.get(key) ?? []), reading]);
     }
   }
+}
+
+function hintFor({ name, readings }: Variable, known: (area: Area) => readonly string[]): string {
+  if (readings[0]?.area === 'groups' && known('groups').length === 0)
+    return ' No client has a `group`.';
+  const candidates = candidatesFor(name, known);
+  // A word too few (COAPI_TIMEOUT) or too many (…_RETRY_ENABLED) is likelier than several slips.
+  const words = name
+    .toUpperCase()
+    .replace(/_ENABLED$/, '')
+    .split(/[_-]/);
+  const fuller = candidates.filter((candidate) => isCompletion(candidate, words));
+  return suggestTypo(name, candidates) || didYouMean(name, fuller.length > 0 ? fuller : candidates);
+}
+
+/** Whether the name has all the words, in their order, and ends with the last. */
+function isCompletion(name: string, words: readonly string[]): boolean {
+  const text = relaxed(name);
+  let at = 0;
+  const found = words.every((word) => (at = text.indexOf(word.toLowerCase(), at)) >= 0);
+  return found && name.endsWith(`_${words.at(-1)}`);
 }
 
 /** The env names of each area; of a named one, only under the name that is nearest to the variable. */
