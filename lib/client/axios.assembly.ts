@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import type { AxiosInstance } from 'axios';
+import type { HttpService } from '@nestjs/axios';
 import { CoApiDefinitionError } from '../errors/definition.error.js';
 import { InvalidValueError, reportInvalid } from '../errors/invalid-value.error.js';
 import { describeFailure } from '../errors/redaction.js';
@@ -37,11 +37,13 @@ export interface Customization {
 
 /** Runs the customizers, and reports what they ask for that would have no effect. */
 export function customize(
-  instance: AxiosInstance,
+  httpClient: HttpService,
   customization: Customization,
   assembly: Assembly,
 ): void {
   const { definition, customizers, target, bypassAxios } = customization;
+  if (customizers.length === 0 && !bypassAxios) return;
+  const instance = httpClient.axiosRef;
   const bypassed = `${definition.name}: bypassAxios skips its Axios interceptors and defaults. Use \`interceptors\` and the client's settings instead, or turn bypassAxios off.`;
   if (customizers.length > 0) {
     const report = (reason: string): void => assembly.report(`${definition.name}: ${reason}`);

@@ -1,4 +1,4 @@
-import { HttpService } from '@nestjs/axios';
+import type { HttpService } from '@nestjs/axios';
 import type { Contract, MethodDescription } from '../contract/contract.description.js';
 import { readContract } from '../contract/contract.reader.js';
 import { CoApiUnavailableError } from '../errors/unavailable.error.js';
@@ -15,7 +15,7 @@ import type {
   HttpExchangeAdapterFactory,
 } from '../proxy/adapter/http-exchange-adapter.js';
 import { resolveMode } from '../proxy/adapter/mode.resolver.js';
-import { createAxiosInstance } from '../proxy/axios/axios.instance.js';
+import { createHttpClient } from '../proxy/axios/axios.instance.js';
 import { axiosSender } from '../proxy/axios/axios.sender.js';
 import { replacementSender } from '../proxy/axios/replacement.sender.js';
 import { CallSupervisor } from '../proxy/call.supervisor.js';
@@ -91,8 +91,7 @@ export class Client {
       this.#chain(request),
     ));
     const target = { client: name, transport: transportKindOf(settings), pipeline, supervisor };
-    const instance = createAxiosInstance(target);
-    this.httpClient = new HttpService(instance);
+    const httpClient = (this.httpClient = createHttpClient(target));
 
     // The proxy cannot be made without these two, so they are the only components that it waits for.
     assembly.essentialTo = name;
@@ -108,7 +107,7 @@ export class Client {
     const essentials = [...assembly.pending];
 
     const bypassAxios = settings.bypassAxios ?? false;
-    const sender = bypassAxios ? directSender(pipeline) : axiosSender(instance);
+    const sender = bypassAxios ? directSender(pipeline) : axiosSender(httpClient);
     const fallbackFor = assembleFallbacks(name, settings.fallback, methods, assembly);
     const host = (this.#host = {
       supervisor,
@@ -127,7 +126,7 @@ export class Client {
     this.#chain = this.#whenBuilt(awaited, assembleChain(name, resolution, assembly, ends));
 
     const finish = (): void => {
-      customize(instance, { definition, customizers, target, bypassAxios }, assembly);
+      customize(httpClient, { definition, customizers, target, bypassAxios }, assembly);
       const adapter = (factory.value ?? new builtIn()).create(this.httpClient, definition);
       this.proxy = createProxy(api, this.#invokers, adapter, problems);
       for (const problem of problems) assembly.report(problem);
@@ -144,9 +143,9 @@ export class Client {
   }
 
   /** Makes the proxy call this HttpClient, which a test may have put in place of the client's own. */
-  use({ axiosRef }: HttpService): void {
-    if (axiosRef !== this.httpClient.axiosRef)
-      this.#host.sender = replacementSender(axiosRef, this.#pipeline);
+  use(httpClient: HttpService): void {
+    if (httpClient === this.httpClient || httpClient.axiosRef === this.httpClient.axiosRef) return;
+    this.#host.sender = replacementSender(httpClient.axiosRef, this.#pipeline);
   }
 
   /** Takes new settings from the next call on, unless they have mistakes, which go to `problems`. */

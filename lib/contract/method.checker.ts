@@ -28,18 +28,18 @@ const OPTION_NAMES = Object.keys({
 
 const SINGLE_KINDS: ParameterKind[] = ['body', 'baseUrl', 'url', 'method', 'options'];
 
-type Report = (problem: string, place?: string) => void;
+type Report = (problem: string, place?: string | ParameterDescription) => void;
 
 /** Adds to `problems` the mistakes of a method that show without any setting. */
 export function checkMethod(method: MethodDescription, problems: string[]): void {
-  const report: Report = (problem, place) =>
+  const report: Report = (problem, at) => {
+    const place = typeof at === 'object' ? describeParameter(at) : at;
     problems.push(`${method.label}${place ? `, ${place}` : ''}: ${problem}`);
+  };
   checkOptions(method, report);
   checkCombination(method, report);
   checkPositions(method, report);
-  for (const parameter of method.parameters) {
-    checkParameter(parameter, (problem) => report(problem, describeParameter(parameter)));
-  }
+  for (const parameter of method.parameters) checkParameter(parameter, report);
 }
 
 function checkOptions(method: MethodDescription, report: Report): void {
@@ -99,7 +99,13 @@ function checkCombination(method: MethodDescription, report: Report): void {
     report('has both @RequestUrl and @BaseUrl. Keep one.');
 }
 
+/** In a list that is in order: the decorator is the only one so far at its position. */
+function isAlone({ index }: ParameterDescription, at: number): boolean {
+  return index === at;
+}
+
 function checkPositions({ parameters, parameterCount }: MethodDescription, report: Report): void {
+  if (parameters.length === parameterCount && parameters.every(isAlone)) return;
   for (let index = 0; index < parameterCount; index++) {
     const decorators = parameters.filter((parameter) => parameter.index === index);
     if (decorators.length === 0) {
@@ -116,7 +122,9 @@ function checkPositions({ parameters, parameterCount }: MethodDescription, repor
   }
 }
 
-function checkParameter({ kind, name, options }: ParameterDescription, report: Report): void {
+function checkParameter(parameter: ParameterDescription, reportAt: Report): void {
+  const { kind, name, options } = parameter;
+  const report: Report = (problem) => reportAt(problem, parameter);
   checkChoice('style', options.style, PARAM_STYLES, report);
   if (options.format !== undefined) {
     const formats = VALUE_FORMATS[kind as keyof typeof VALUE_FORMATS];

@@ -1,8 +1,9 @@
+import { HttpService } from '@nestjs/axios';
 import axios, { type AxiosInstance } from 'axios';
 import { createAxiosAdapter, type AdapterTarget } from './axios.adapter.js';
 import { decodedByCodec, leaveToCodec } from './axios.transforms.js';
 
-/** A default that exists from its first use. Until then Axios, which copies each on every call, does not see it. */
+/** A property that exists from its first use. Until then Axios, which copies each default on every call, does not see it. */
 function onFirstUse(key: string, create: () => unknown): PropertyDescriptor {
   const keep = (target: object, value: unknown): unknown => {
     Object.defineProperty(target, key, { value, enumerable: true, writable: true });
@@ -38,8 +39,13 @@ function createBlank(): AxiosInstance {
   return blank.create();
 }
 
-/** A client's own Axios instance. */
-export function createAxiosInstance(target: AdapterTarget): AxiosInstance {
+/** An HttpService over the client's own Axios instance. That is dear to make, so it waits for its first use. */
+export function createHttpClient(target: AdapterTarget): HttpService {
+  const instance = onFirstUse('instance', () => createAxiosInstance(target));
+  return Object.defineProperty(new HttpService(), 'instance', { ...instance, enumerable: false });
+}
+
+function createAxiosInstance(target: AdapterTarget): AxiosInstance {
   const instance = createBlank();
   Object.assign(instance.defaults, {
     adapter: createAxiosAdapter(target),

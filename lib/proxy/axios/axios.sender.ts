@@ -1,3 +1,4 @@
+import type { HttpService } from '@nestjs/axios';
 import axios, { type AxiosInstance, type AxiosResponse } from 'axios';
 import { CoApiCallError } from '../../errors/call.error.js';
 import { CoApiError } from '../../errors/coapi.error.js';
@@ -9,8 +10,10 @@ import { leaveToCodec } from './axios.transforms.js';
 import { Ticket, type TicketedConfig } from './ticket.js';
 
 /** Sends through the client's own Axios instance, so that its defaults and interceptors apply. */
-export function axiosSender(instance: AxiosInstance): Sender {
+export function axiosSender(httpClient: HttpService): Sender {
+  let instance: AxiosInstance | undefined;
   return (call, draft, reading) => {
+    instance ??= httpClient.axiosRef;
     // Axios copies a body deeply, which is worth its cost only if somebody looks at the copy.
     const bodyInConfig = draft.body === undefined || isWatched(instance);
     const ticket = new Ticket({ call, draft, reading, bodyInConfig });
