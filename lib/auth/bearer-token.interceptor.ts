@@ -17,6 +17,8 @@ import { valueOf } from './provided.js';
 export class BearerTokenInterceptor implements ExchangeInterceptor {
   readonly #provider: ExpirableTokenProvider;
   readonly #cache: CachedExpirableTokenProvider | undefined;
+  /** The header of the latest token: a long one is dear to put together for each call. */
+  #latest: { token: ExpirableToken; header: string } | undefined;
 
   constructor(tokenProvider: ExpirableTokenProvider) {
     this.#provider = tokenProvider;
@@ -46,7 +48,8 @@ export class BearerTokenInterceptor implements ExchangeInterceptor {
     token: ExpirableToken,
     next: ExchangeHandler,
   ): Promise<ClientResponse> {
-    const sent = next(request.withHeader('authorization', `Bearer ${token.token}`));
+    if (this.#latest?.token !== token) this.#latest = { token, header: `Bearer ${token.token}` };
+    const sent = next(request.withHeader('authorization', this.#latest.header));
     const cache = this.#cache;
     if (!cache) return sent;
     return sent.then((response) => {

@@ -20,9 +20,10 @@ export function axiosSender(httpClient: HttpService): Sender {
     const config: TicketedConfig = {
       method: draft.method,
       url: draft.path,
-      headers: draft.headers,
       coapi: ticket,
     };
+    // Axios merges even an empty object at length.
+    if (Object.keys(draft.headers).length > 0) config.headers = draft.headers;
     if (draft.baseUrl !== undefined) config.baseURL = draft.baseUrl;
     if (bodyInConfig && draft.body !== undefined) config.data = shieldFromCopy(draft.body);
     return instance.request(config).then(
