@@ -4,18 +4,18 @@ import { CONTENDERS } from './contenders.js';
 import { WORK } from './work.js';
 
 const WARM_UP = 3000;
-const ROUND = 1000;
-const ROUNDS = 9;
+/** Short, so that no contender idles for long enough to close its connections. A large answer needs longer. */
+const ROUNDS = { get: [41, 250], post: [41, 250], large: [9, 1000] };
 const BASELINE = '@nestjs/axios';
 
 /** The rounds of one kind of work. Contenders take turns, so that a drift of the machine hits all alike. */
 async function measure(callers, work) {
   const rounds = new Map([...callers.keys()].map((name) => [name, []]));
   for (const caller of callers.values()) await caller.ask('round', work, WARM_UP);
-  for (let round = 0; round < ROUNDS; round++) {
-    const order = round % 2 ? [...callers].reverse() : [...callers];
-    for (const [name, caller] of order)
-      rounds.get(name).push(await caller.ask('round', work, ROUND));
+  const [count, milliseconds] = ROUNDS[work];
+  for (let round = 0; round < count; round++) {
+    for (const [name, caller] of callers)
+      rounds.get(name).push(await caller.ask('round', work, milliseconds));
   }
   const medians = (results) =>
     Object.fromEntries(
