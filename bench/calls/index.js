@@ -60,25 +60,25 @@ export async function benchCalls(works = Object.keys(WORK)) {
     tables: works.map((work) => tableOf(work, results[work])),
     checks: [
       {
-        name: `Default path, cheaper than ${BASELINE}`,
+        name: `CPU a small GET: ${BASELINE} over the default path`,
         value: cheaper('nestjs-coapi'),
         unit: '×',
         least: 3,
       },
       {
-        name: `\`bypassAxios\`, cheaper than ${BASELINE}`,
+        name: `CPU a small GET: ${BASELINE} over \`bypassAxios\``,
         value: cheaper(bypass),
         unit: '×',
         least: 7,
       },
       {
-        name: "`bypassAxios`, of undici.request's rate",
+        name: 'Small GETs a second: `bypassAxios` over undici.request',
         value: get[bypass].rate / get['undici.request'].rate,
         unit: '×',
         least: 0.7,
       },
       {
-        name: `\`transport: 'node'\`, cheaper than ${BASELINE}`,
+        name: `CPU a small GET: ${BASELINE} over \`transport: 'node'\``,
         value: cheaper("nestjs-coapi, transport: 'node'"),
         unit: '×',
         least: 1,
