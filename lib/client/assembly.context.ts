@@ -24,6 +24,8 @@ export interface AssemblyContext {
   ): T;
   /** One value a key for the whole application; for `createClient`, for the whole process. */
   shared<T>(key: string, create: (context: AssemblyContext) => T): T;
+  /** Closing waits for this once the calls are over, while all connections are still open. */
+  beforeClose(wait: () => Promise<void>): void;
   /** Runs when the application closes. */
   onClose(cleanup: () => void | Promise<void>): void;
 }

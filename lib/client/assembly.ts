@@ -71,6 +71,10 @@ export class Assembly implements AssemblyContext {
     return this.host.shared(key, create);
   }
 
+  beforeClose(wait: () => Promise<void>): void {
+    this.host.beforeClose(wait);
+  }
+
   onClose(cleanup: () => void | Promise<void>): void {
     this.host.onClose(cleanup);
   }

@@ -65,8 +65,10 @@ export function oauth2Cache(assembly: AuthAssembly): CachedExpirableTokenProvide
     ...(audience && { audience }),
     ...(resource && { resource }),
   };
-  const grant = auth.grant === 'refresh_token' ? refreshGrant(assembly) : clientCredentialsGrant;
-  const timeout = timeoutOf(assembly);
+  const rotates = auth.grant === 'refresh_token';
+  const grant = rotates ? refreshGrant(assembly) : clientCredentialsGrant;
+  // An answer that is given up may hold the only valid refresh token.
+  const timeout = Math.max(timeoutOf(assembly), rotates ? DEFAULT_FETCH_TIMEOUT : 0);
   const id = sharingKey('oauth2', [
     [issuer, tokenUrl, auth.clientId, auth.clientSecret, auth.authMethod, identityOf(grant)],
     [auth.privateKey, auth.keyId, auth.algorithm, auth.assertionAudience],
@@ -79,7 +81,13 @@ export function oauth2Cache(assembly: AuthAssembly): CachedExpirableTokenProvide
   return context.shared(id, (owner) => {
     const api = owner.internalClient(
       AuthorizationServerApi,
-      { mode: 'sync', maxRedirects: 0, maxResponseSize: '1mb', timeout },
+      {
+        mode: 'sync',
+        maxRedirects: 0,
+        maxResponseSize: '1mb',
+        timeout,
+        ...(rotates && { readTimeout: 0 }),
+      },
       settings,
     );
     const options = { api, issuer, tokenUrl, authenticate, grant, target };
@@ -102,6 +110,7 @@ function refreshGrant(assembly: AuthAssembly): Grant {
   if (shared.reference !== reference) {
     context.report(`${place} differs between clients with one refresh token. Give them the same.`);
   }
+  context.beforeClose(() => shared.grant.settled());
   return shared.grant;
 }
 

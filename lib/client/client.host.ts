@@ -17,6 +17,7 @@ export class ClientHost implements AssemblyHost {
   started = false;
   debug = false;
   readonly #shared = new Map<string, unknown>();
+  readonly #waits: (() => Promise<void>)[] = [];
   readonly #cleanups: (() => void | Promise<void>)[] = [];
 
   /** `sharer` keeps the shared values in place of this host, so that they outlive it. */
@@ -64,6 +65,15 @@ export class ClientHost implements AssemblyHost {
     if (this.sharer) return this.sharer.shared(key, create);
     if (!this.#shared.has(key)) this.#shared.set(key, create(new Assembly(this)));
     return this.#shared.get(key) as T;
+  }
+
+  beforeClose(wait: () => Promise<void>): void {
+    this.#waits.push(wait);
+  }
+
+  /** Waits for the work that closing must not cut off. */
+  async settle(): Promise<void> {
+    await Promise.all(this.#waits.map((wait) => wait()));
   }
 
   onClose(cleanup: () => void | Promise<void>): void {

@@ -131,7 +131,10 @@ export class ClientRegistry {
 
   async close(): Promise<void> {
     // The clients first: their last calls may still need a token or an instance.
-    await Promise.all([...this.#members.values()].map(({ client }) => client.close()));
+    const clients = [...this.#members.values()].map(({ client }) => client);
+    await Promise.all(clients.map((client) => client.drain()));
+    await this.host.settle();
+    await Promise.all(clients.map((client) => client.close()));
     await this.host.close();
   }
 

@@ -53,7 +53,10 @@ export class CallSupervisor {
   async #drain(): Promise<void> {
     if (this.#freeSlots.length === this.#slots.length) return;
     const timer = setTimeout(() => {
-      for (const call of this.#slots) call?.abort(closedError(call));
+      for (const call of this.#slots)
+        call?.abort(
+          new CoApiUnavailableError('the client was closed before the call ended', call.describe()),
+        );
     }, GRACE_PERIOD);
     await new Promise<void>((resolve) => (this.#onIdle = resolve));
     clearTimeout(timer);

@@ -136,14 +136,14 @@ describe('a token request', () => {
       [/printable ASCII/, answering(200, () => ({ access_token: 'hunter2\r\nx: y' }))],
       [/maxResponseSize/, raw(200, 'application/json', 'hunter2 '.repeat(200_000))],
       [/ECONNRESET|UND_ERR_SOCKET/, (_, response) => response.destroy()],
-      [/readTimeout of 1000 ms/, () => {}, { readTimeout: 1000 }],
+      [/readTimeout of 1000 ms/, () => {}, { readTimeout: 1000 }, { grant: 'client_credentials' }],
     ])(
       'that fails with %p shows no secret, and the next succeeds',
-      async (...[message, fail, settings]) => {
+      async (...[message, fail, settings, grant]) => {
         const logs = captureLogs();
         const { api, server } = await setUp(
           (request, response, count) => (count === 1 ? fail : issue)(request, response, count),
-          { authMethod, grant: 'refresh_token', refreshToken: 'hunter2+refresh' },
+          { authMethod, ...(grant ?? { grant: 'refresh_token', refreshToken: 'hunter2+refresh' }) },
           settings,
         );
         const error = await failureOf(api.get());

@@ -193,6 +193,6 @@ onEveryPath(({ serve, connect }) => {
     await arrived;
     fakeTimeouts();
     await Promise.all([closeClient(api), jest.advanceTimersByTimeAsync(2000)]);
-    expect((await failed).message).toMatch(/has been closed/);
+    expect((await failed).message).toMatch(/closed before the call ended/);
   });
 });

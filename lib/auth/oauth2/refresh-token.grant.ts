@@ -45,6 +45,11 @@ export class RefreshTokenGrant implements Grant {
     return answer;
   };
 
+  /** Resolves when no refresh is under way. The server may have replaced the token by now. */
+  async settled(): Promise<void> {
+    for (let turn; turn !== this.#turn;) await (turn = this.#turn);
+  }
+
   async #load(): Promise<string> {
     const stored = await this.#withStore((store) => store.load()).catch((error) => {
       const reason = describeFailure(error, [this.#current ?? '', this.#stored ?? '']);
@@ -53,7 +58,9 @@ export class RefreshTokenGrant implements Grant {
     if (stored && typeof stored !== 'string') {
       throw new TokenError('auth.refreshTokenStore must load the refresh token as text.');
     }
-    if (stored && stored !== this.#stored) this.#current = this.#stored = stored;
+    // A file that somebody has edited ends in a line break.
+    const token = stored?.trim();
+    if (token && token !== this.#stored) this.#current = this.#stored = token;
     if (this.#current) return this.#current;
     throw new TokenError('auth.refreshTokenStore is empty. Fill it, or set auth.refreshToken.');
   }
