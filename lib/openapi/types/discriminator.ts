@@ -5,9 +5,16 @@ import { plain, union, UNKNOWN, type Type } from './type.js';
 
 /** `{ kind: 'cat' }` for a variant of a discriminated schema, unless the variant says so itself. */
 export function discriminantOf(schema: DocumentNode, variant: DocumentNode): Type {
-  const discriminator = schema.get('discriminator');
   const target = variant.target();
-  if (typeof discriminator.value !== 'object' || !target) return UNKNOWN;
+  if (!target) return UNKNOWN;
+  // With inheritance it stands on the variant's parent, and maps children that this union may lack.
+  const owner = [schema, ...partsOf(target)].find(
+    (each) => typeof each.get('discriminator').value === 'object',
+  );
+  if (!owner) return UNKNOWN;
+  const discriminator = owner.get('discriminator');
+  const inherited = owner !== schema;
+  if (inherited && owner.value === target.value) return UNKNOWN;
   const name = discriminator.get('propertyName').text();
   if (name === undefined) return UNKNOWN;
 
@@ -22,7 +29,12 @@ export function discriminantOf(schema: DocumentNode, variant: DocumentNode): Typ
   const mapping = discriminator.get('mapping').members();
   const variants = [...schema.get('oneOf').items(), ...schema.get('anyOf').items()];
   // An entry that spells its variant another way may be this one's.
-  if (!mapping.every((entry) => variants.some((each) => maps(entry, each)))) return UNKNOWN;
+  const isPlain = (entry: DocumentNode): boolean =>
+    inherited &&
+    /^#\/components\/schemas\/[\w.-]+$/.test(entry.text() ?? '') &&
+    variant.get('$ref').text()?.startsWith('#') === true;
+  if (!mapping.every((entry) => isPlain(entry) || variants.some((each) => maps(entry, each))))
+    return UNKNOWN;
   const mapped = mapping.filter((entry) => maps(entry, variant)).map(({ key }) => key);
   // With no mapping the value is the schema's name, which an enum of other values rules out.
   const isNamed = target.path.at(-2) === 'schemas' && !parts.some((part) => part.has('enum'));
