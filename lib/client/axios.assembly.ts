@@ -51,7 +51,12 @@ export function customize(
     const before = snapshot();
     for (const { value } of customizers) {
       try {
-        value?.customize(instance, definition);
+        const result: unknown = value?.customize(instance, definition);
+        if (typeof Object(result).then !== 'function') continue;
+        Promise.resolve(result).catch(() => {});
+        report(
+          'a customizer is async, and calls would not wait for it. Get what it needs from an async provider, or use an interceptor.',
+        );
       } catch (error) {
         report(`a customizer failed: ${describeFailure(error)}`);
       }

@@ -64,7 +64,12 @@ function ownInterceptor(
   });
   return {
     async intercept(request, next) {
-      const response = await own.value.intercept(request, async (changed) => next(changed));
+      const response = await own.value.intercept(request, async (changed) => {
+        if (typeof changed?.with === 'function') return next(changed);
+        throw new TypeError(
+          `${place} gave next() no request. Pass the request, or request.with(…).`,
+        );
+      });
       if (typeof response?.status === 'number')
         return response.headers ? response : { ...response, headers: {} };
       throw new TypeError(`${place} gave no response. Return the result of next(request).`);

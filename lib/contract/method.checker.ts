@@ -26,6 +26,22 @@ const OPTION_NAMES = Object.keys({
   fallback: 0,
 } satisfies Record<keyof ExchangeOptions, 0>);
 
+const PARAMETER_OPTION_NAMES = Object.keys({
+  field: 0,
+  type: 0,
+  format: 0,
+  explode: 0,
+  keepSlashes: 0,
+  encoded: 0,
+  default: 0,
+  required: 0,
+  style: 0,
+  filename: 0,
+  contentType: 0,
+} satisfies Record<keyof ParameterDescription['options'], 0>);
+
+const MAP_KINDS: ParameterKind[] = ['path', 'param', 'header', 'cookie'];
+const SCALAR_TYPES = ['String', 'Number', 'Boolean', 'BigInt', 'Date', 'Array'];
 const SINGLE_KINDS: ParameterKind[] = ['body', 'baseUrl', 'url', 'method', 'options'];
 
 type Report = (problem: string, place?: string | ParameterDescription) => void;
@@ -39,7 +55,8 @@ export function checkMethod(method: MethodDescription, problems: string[]): void
   checkOptions(method, report);
   checkCombination(method, report);
   checkPositions(method, report);
-  for (const parameter of method.parameters) checkParameter(parameter, report);
+  for (const parameter of method.parameters)
+    checkParameter(parameter, method.parameterTypes[parameter.index], report);
 }
 
 function checkOptions(method: MethodDescription, report: Report): void {
@@ -53,6 +70,8 @@ function checkOptions(method: MethodDescription, report: Report): void {
       'has no HTTP method. Use @GetExchange or its like, `method`, or an @HttpMethod() parameter.',
     );
   }
+  if (Array.isArray(options.headers))
+    report("headers is a list. Write it like { 'X-Name': 'value' }.");
   checkChoice('returns', options.returns, RETURNS, report);
   checkChoice('responseType', options.responseType, RESPONSE_TYPES, report);
   if (options.schema && typeof options.schema['~standard']?.validate !== 'function') {
@@ -122,9 +141,17 @@ function checkPositions({ parameters, parameterCount }: MethodDescription, repor
   }
 }
 
-function checkParameter(parameter: ParameterDescription, reportAt: Report): void {
+function checkParameter(parameter: ParameterDescription, type: unknown, reportAt: Report): void {
   const { kind, name, options } = parameter;
   const report: Report = (problem) => reportAt(problem, parameter);
+  for (const key in options) {
+    if (PARAMETER_OPTION_NAMES.includes(key)) continue;
+    report(`${key} is no option.${didYouMean(key, PARAMETER_OPTION_NAMES)}`);
+  }
+  const takesEntries = name === undefined && !options.field && MAP_KINDS.includes(kind);
+  if (takesEntries && SCALAR_TYPES.includes(Object(type).name)) {
+    report("has no name, and TypeScript keeps none of a parameter's. Give it one.");
+  }
   checkChoice('style', options.style, PARAM_STYLES, report);
   if (options.format !== undefined) {
     const formats = VALUE_FORMATS[kind as keyof typeof VALUE_FORMATS];

@@ -86,7 +86,10 @@ export function checkVariables(
   for (const name of variables) {
     if (bound.includes(name) || bound.includes(undefined) || Object.hasOwn(defaults, name))
       continue;
-    problems.push(`nothing fills {${name}} of its URL. Add a @PathVariable('${name}') parameter.`);
+    const cure = name.includes(':')
+      ? 'A variable takes no pattern: remove it.'
+      : `Add a @PathVariable('${name}') parameter.`;
+    problems.push(`nothing fills {${name}} of its URL. ${cure}`);
   }
   bound.forEach((name, position) => {
     if (name === undefined) return;

@@ -10,10 +10,23 @@ export function nearestName(name: string, candidates: Iterable<string>): string 
   return nearest;
 }
 
-/** ` Did you mean x?`, or nothing when there is no candidate. */
+const MAX_LISTED = 15;
+
+/** ` Did you mean x?` if a candidate resembles `name`; else the candidates, unless they are many. */
 export function didYouMean(name: string, candidates: Iterable<string>): string {
-  const nearest = nearestName(name, candidates);
-  return nearest === undefined ? '' : ` Did you mean ${nearest}?`;
+  const all = [...candidates];
+  const given = name.toLowerCase();
+  const resembles = (candidate: string): boolean => {
+    const lower = candidate.toLowerCase();
+    return (
+      lower.includes(given) ||
+      given.includes(lower) ||
+      editDistance(given, lower) <= Math.max(2, given.length / 3)
+    );
+  };
+  const nearest = nearestName(name, all.filter(resembles));
+  if (nearest !== undefined) return ` Did you mean ${nearest}?`;
+  return all.length > 0 && all.length <= MAX_LISTED ? ` Use one of ${all.join(', ')}.` : '';
 }
 
 /** Like `didYouMean`, but only for what looks like a slip of the finger. */

@@ -90,6 +90,8 @@ export class ClientRequest {
   /** A copy with the given changes. */
   with(changes: RequestChanges): ClientRequest {
     const { baseUrl, path = this.path, attributes, signal } = changes;
+    if ('url' in changes)
+      throw new TypeError('request.with() takes no url. Give baseUrl and path.');
     let { headers, body } = this;
     if ('body' in changes) {
       body = toEncodedBody(changes.body);
@@ -147,7 +149,9 @@ export class ClientRequest {
 
 function toEncodedBody(body: RequestChanges['body']): EncodedBody {
   if (typeof body === 'string') return Buffer.from(body);
-  return ArrayBuffer.isView(body)
-    ? Buffer.from(body.buffer, body.byteOffset, body.byteLength)
-    : body;
+  if (ArrayBuffer.isView(body)) return Buffer.from(body.buffer, body.byteOffset, body.byteLength);
+  if (!body || body instanceof Blob || body instanceof Readable) return body ?? undefined;
+  throw new TypeError(
+    'request.with() takes a body as text, bytes, a Blob or a Readable. Encode it first.',
+  );
 }

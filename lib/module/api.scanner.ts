@@ -41,7 +41,8 @@ export async function scanApis(
         if (loadedApis.has(value as Contract)) found.add(value as Contract);
       }
     } catch (error) {
-      problems.push(`scan could not load ${file}: ${describeFailure(error)}`);
+      const cure = /\.[cm]?ts$/.test(file) ? '. Point it at the compiled files.' : '';
+      problems.push(`scan could not load ${file}: ${describeFailure(error)}${cure}`);
     }
   }
   return [...found];

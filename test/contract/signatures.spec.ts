@@ -4,6 +4,7 @@ import {
   createClient,
   ExchangeController,
   GetExchange,
+  PathVariable,
   PostExchange,
   remote,
   RequestBody,
@@ -81,6 +82,60 @@ describe("a parameter's default value", () => {
     expect(await get('?page=2&all=false&sort=2')).toEqual({ page: 2, all: false, sort: '2' });
     expect(await get('')).toEqual({ page: 1, all: true, sort: '1' });
   });
+});
+
+test("a list's default value on a controller's override holds when none is sent", async () => {
+  class ListApi {
+    @GetExchange()
+    list(
+      @RequestParam('status') statuses?: string[],
+      @RequestParam('id') ids?: string[],
+    ): Promise<unknown> {
+      return remote(statuses, ids);
+    }
+  }
+  @ExchangeController()
+  class Lists extends ListApi {
+    override async list(statuses = ['settled'], ids?) {
+      return { statuses, ids };
+    }
+  }
+  const api = clientOf(ListApi, { baseUrl: (await serve('express', Lists)).url });
+  expect(await api.list()).toEqual({ statuses: ['settled'], ids: [] });
+  expect(await api.list(['open'])).toEqual({ statuses: ['open'], ids: [] });
+});
+
+test('habits from Spring stop start-up with their cure', async () => {
+  class SpringApi {
+    @GetExchange('/{id}') unnamed(@PathVariable() id: string): Promise<void> {
+      return remote(id);
+    }
+    @GetExchange({ consumes: 'a/b', headers: ['X-A=1'] })
+    options(@RequestParam('n', { defaultValue: '1' }) n: string): Promise<void> {
+      return remote(n);
+    }
+    @GetExchange('/{id:[0-9]+}') pattern(): Promise<void> {
+      return remote();
+    }
+  }
+  const entry = {
+    api: SpringApi,
+    baseUrl: 'http://unused.invalid',
+    url: 'a',
+    customizers: [async () => {}],
+  };
+  const { message } = await failureOf(startApp({ apis: [entry] }));
+  for (const problem of [
+    /unnamed, parameter 1 .*has no name/,
+    /consumes is no option\. Use one of .*contentType/,
+    /headers is a list/,
+    /defaultValue is no option\. Did you mean default\?/,
+    /A variable takes no pattern/,
+    /url is no setting\. Did you mean baseUrl\?/,
+    /a customizer is async/,
+  ]) {
+    expect(message).toMatch(problem);
+  }
 });
 
 describe('start-up warns of', () => {

@@ -37,11 +37,11 @@ export class ArgumentsReader {
     return values;
   }
 
-  private async readSlot({ bindings }: Slot): Promise<unknown> {
+  private async readSlot({ bindings, defaulted }: Slot): Promise<unknown> {
     const first = bindings[0]!;
     if (!first.options.field) {
       const value = await this.readBinding(first);
-      return value === undefined ? emptyValue(first) : value;
+      return value === undefined && !defaulted ? emptyValue(first) : value;
     }
     const fields: [string, unknown][] = [];
     for (const binding of bindings) {

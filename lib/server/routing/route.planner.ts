@@ -5,6 +5,7 @@ import {
   type MethodDescription,
 } from '../../contract/contract.description.js';
 import { readContract } from '../../contract/contract.reader.js';
+import { readSyntax } from '../../contract/signature.js';
 import { checkVariables, parseUrlTemplate, type UrlTemplate } from '../../contract/url-template.js';
 import { InvalidValueError, reportInvalid } from '../../errors/invalid-value.error.js';
 import { size } from '../../settings/schema/leaves.js';
@@ -85,6 +86,11 @@ function planRoute(controller: Contract, method: MethodDescription, maxBodySize:
   });
   const form = sendsParamsAsForm(method) && has('param');
   const types = declaredTypes(controller, method);
+  const syntax = readSyntax(
+    Reflect.get(controller.prototype, method.name),
+    method.name,
+    types.length,
+  );
   const claimed = claimedPositions(controller, method.name);
   const bodyType = options.contentType ?? (has('part') ? MULTIPART_TYPE : undefined);
   return {
@@ -93,7 +99,9 @@ function planRoute(controller: Contract, method: MethodDescription, maxBodySize:
     template,
     path,
     types,
-    slots: planSlots(method, types, path, form).filter(({ index }) => !claimed.includes(index)),
+    slots: planSlots(method, types, path, form)
+      .filter(({ index }) => !claimed.includes(index))
+      .map((slot) => ({ ...slot, defaulted: syntax[slot.index]?.initializer !== undefined })),
     arity: Math.max(method.parameterCount, types.length, ...claimed.map((index) => index + 1)),
     form,
     consumes: form || has('body') || has('part') ? bodyType : undefined,

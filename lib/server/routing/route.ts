@@ -28,6 +28,8 @@ export interface Slot {
   readonly channel?: Channel;
   /** Its property in the channel. Without one, it is the channel's whole value. */
   readonly key?: string;
+  /** The controller's parameter has a default value, which only `undefined` brings into play. */
+  readonly defaulted?: boolean;
 }
 
 /** One exchange method, as it is served. */

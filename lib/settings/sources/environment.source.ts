@@ -1,4 +1,4 @@
-import { didYouMean, nearestName, suggestTypo } from '../../errors/nearest-name.js';
+import { nearestName, suggestTypo } from '../../errors/nearest-name.js';
 import { AREAS, dataSettingsOf, type Area, type DataSetting } from '../schema/areas.js';
 import { relaxed } from '../schema/leaves.js';
 import type { Section } from '../schema/schema.js';
@@ -119,7 +119,10 @@ function hintFor({ name, readings }: Variable, known: (area: Area) => readonly s
     .replace(/_ENABLED$/, '')
     .split(/[_-]/);
   const fuller = candidates.filter((candidate) => isCompletion(candidate, words));
-  return suggestTypo(name, candidates) || didYouMean(name, fuller.length > 0 ? fuller : candidates);
+  return (
+    suggestTypo(name, candidates) ||
+    ` Did you mean ${nearestName(name, fuller.length > 0 ? fuller : candidates)}?`
+  );
 }
 
 /** Whether the name has all the words, in their order, and ends with the last. */

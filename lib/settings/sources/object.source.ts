@@ -40,7 +40,9 @@ export class ObjectSource implements SettingSource {
       } else {
         const cure = fieldOf(AREAS.defaults.schema, key)
           ? ' Put it under defaults, or under clients.<name>.'
-          : didYouMean(key, [...AREA_KEYS, ...Object.keys(rootSchema.fields)]);
+          : key === 'apis' || key === 'scan'
+            ? ' Give it to forRoot, or to forRootAsync beside its factory.'
+            : didYouMean(key, [...AREA_KEYS, ...Object.keys(rootSchema.fields)]);
         report(`${origin} is no setting.${cure}`);
       }
     }
