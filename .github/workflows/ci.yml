@@ -21,4 +21,6 @@ jobs:
         with:
           node-version: 20
           cache: npm
+      # The script installs Consul with it.
+      - uses: mamba-org/setup-micromamba@v2
       - run: .ci/run

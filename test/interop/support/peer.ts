@@ -45,14 +45,20 @@ export async function eventually(check, limit = 20_000) {
 }
 
 /** Starts a program. `exited` resolves to nothing on success, and else to an error with its cure. */
-function launch({ command, args, cwd, aptPackage }) {
+function launch({
+  command,
+  args,
+  cwd,
+  aptPackage,
+  install = `sudo apt-get install ${aptPackage}`,
+}) {
   const env = { ...process.env, PATH: `${process.env.PATH}:/usr/sbin:/sbin` };
   const child = spawn(command, args, { cwd, env, stdio: ['ignore', 'pipe', 'pipe'] });
   let log = '';
   for (const stream of [child.stdout, child.stderr]) stream.on('data', (data) => (log += data));
   const failure = (reason) =>
     new Error(
-      `${command} ${reason}. If it is missing: sudo apt-get install ${aptPackage} ` +
+      `${command} ${reason}. If it is missing: ${install} ` +
         `(.ci/install-peers installs every peer).\n${log.slice(-3000)}`,
     );
   const exited = once(child, 'close').then(
