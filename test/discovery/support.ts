@@ -1,5 +1,6 @@
 import { CoApi, GetExchange, LoadBalancerClient, remote } from 'nestjs-coapi';
 import { startApp } from '../support/app.js';
+import { json, startServer } from '../support/server.js';
 
 @CoApi({ serviceId: 'orders' })
 export class OrderApi {
@@ -16,6 +17,16 @@ export async function discover(discovery, options = {}) {
   const instances = (serviceId = 'orders') => balancer.instances(serviceId);
   const urls = async (serviceId) => (await instances(serviceId)).map(({ url }) => url);
   return { api: app.get(OrderApi), instances, urls };
+}
+
+/** An instance that answers every call with its name. */
+export const named = (name) => startServer((_request, response) => json(response, name));
+
+/** The names of the instances that answer `count` calls, sorted and joined. */
+export async function answers(api, count) {
+  const names = [];
+  while (names.length < count) names.push(await api.list());
+  return names.sort().join('');
 }
 
 /** The path and query of a recorded request. */

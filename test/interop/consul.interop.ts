@@ -1,8 +1,7 @@
 import { inspect } from 'node:util';
 import { CoApiUnavailableError } from 'nestjs-coapi';
-import { discover } from '../discovery/support.js';
+import { answers, discover, named } from '../discovery/support.js';
 import { captureLogs, failureOf } from '../support/app.js';
-import { json, startServer } from '../support/server.js';
 import { startConsul } from './support/consul.js';
 import { eventually, TRANSPORTS } from './support/peer.js';
 
@@ -18,15 +17,13 @@ async function tokenFor(Name, Rules) {
 
 /** Starts an instance of `orders` that answers with its id, and registers it as passing. */
 async function startOrders(ID, agent = consul) {
-  const { port } = await startServer((_request, response) => json(response, ID));
+  const { port } = await named(ID);
   const Check = { TTL: '10m', Status: 'passing' };
   await register({ ID, Name: 'orders', Address: '127.0.0.1', Port: port, Check }, agent);
 }
 
 async function expectAnswers(api, expected) {
-  const names = [];
-  while (names.length < 4) names.push(await api.list());
-  expect(names.sort().join('')).toBe(expected);
+  expect(await answers(api, 4)).toBe(expected);
 }
 
 beforeAll(async () => {

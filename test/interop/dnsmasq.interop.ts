@@ -1,6 +1,5 @@
-import { discover } from '../discovery/support.js';
+import { answers, discover, named } from '../discovery/support.js';
 import { captureLogs, failureOf } from '../support/app.js';
-import { json, startServer } from '../support/server.js';
 import { eventually, freePort, startPeer } from './support/peer.js';
 
 /** dnsmasq with only these records, under `.test`, and no upstream server. */
@@ -13,17 +12,10 @@ async function startDnsmasq(records, port?) {
   return { ...peer, settings: { type: 'dns', servers: `127.0.0.1:${port}`, searchDomains: [] } };
 }
 
-const named = (name) => startServer((_request, response) => json(response, name));
 const HOST = 'host-record=node.corp.test,127.0.0.1';
 const NAME = '_http._tcp.{service}.corp.test';
 const srv = ({ port }, priority = 0, weight = 0) =>
   `srv-host=_http._tcp.orders.corp.test,node.corp.test,${port},${priority},${weight}`;
-
-async function answers(api, count) {
-  const names = [];
-  while (names.length < count) names.push(await api.list());
-  return names.sort().join('');
-}
 
 it('shares calls by the weights of SRV records', async () => {
   const [a, b] = [await named('a'), await named('b')];
