@@ -19,12 +19,12 @@ export class HeaderSetInterceptor implements ExchangeInterceptor {
   readonly #mapper: (value: string) => string;
 
   constructor(
-    name: string,
+    private readonly writtenName: string,
     provider: HeaderValueProvider | HeaderValueProvider['getHeaderValue'],
     mapper: (value: string) => string = (value) => value,
   ) {
     this.#name = reportInvalid(
-      () => headerName(name),
+      () => headerName(writtenName),
       (reason) => {
         throw new CoApiDefinitionError([`HeaderSetInterceptor: ${reason}`]);
       },
@@ -40,7 +40,7 @@ export class HeaderSetInterceptor implements ExchangeInterceptor {
       const given = await valueOf(this.#provider.getHeaderValue(request), request);
       return textOf(this.#mapper(textOf(given, 'provider')), 'mapper');
     });
-    return next(request.with({ headers: { [name]: value } }));
+    return next(request.with({ headers: { [this.writtenName]: value } }));
   }
 }
 

@@ -5,8 +5,10 @@ import { needInboundRequests } from '../http/inbound-request.js';
 
 /** Copies headers from the request that the app is serving, unless the call has its own. */
 export class PropagateHeadersInterceptor implements ExchangeInterceptor {
-  /** @param names In lower case. */
-  constructor(private readonly names: readonly string[]) {
+  readonly #names: readonly string[];
+
+  constructor(names: readonly string[]) {
+    this.#names = names.map((name) => name.toLowerCase());
     needInboundRequests();
   }
 
@@ -14,7 +16,7 @@ export class PropagateHeadersInterceptor implements ExchangeInterceptor {
     const { inbound } = request.call;
     if (!inbound || request.crossOrigin) return next(request);
     let headers: Record<string, string> | undefined;
-    for (const name of this.names) {
+    for (const name of this.#names) {
       const value = inbound.headers[name];
       if (value === undefined || request.headers[name] !== undefined) continue;
       (headers ??= {})[name] = Array.isArray(value) ? value.join(', ') : value;

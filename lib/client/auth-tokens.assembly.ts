@@ -15,6 +15,8 @@ import {
   type Grant,
 } from '../auth/oauth2/oauth2-token.provider.js';
 import { RefreshTokenGrant, type RefreshTokenStore } from '../auth/oauth2/refresh-token.grant.js';
+import { sameOrigin } from '../http/base-url.js';
+import { forOtherServer } from '../http/transport/connection.settings.js';
 import type { ResolvedClientSettings } from '../settings/client.settings.js';
 import type { AssemblyContext, Lazy } from './assembly.context.js';
 
@@ -74,10 +76,13 @@ export function oauth2Cache(assembly: AuthAssembly): CachedExpirableTokenProvide
     [auth.privateKey, auth.keyId, auth.algorithm, auth.assertionAudience],
     [[...new Set(scopes)].sort(), audience, resource],
     // A token may be bound to the client certificate (RFC 8705).
-    (settings.tls || undefined)?.cert,
+    settings.tls?.cert ?? settings.tls?.pfx?.toString('base64'),
+    // A client that checks certificates takes no token that was fetched without the check.
+    settings.tls?.rejectUnauthorized === false,
     // A transport of the user's own, such as a mock, may not lead to the same server.
     typeof settings.transport === 'string' ? undefined : identityOf(settings.transport),
   ]);
+  const ownServer = sameOrigin(new URL((tokenUrl ?? issuer)!), settings.baseUrl);
   return context.shared(id, (owner) => {
     const api = owner.internalClient(
       AuthorizationServerApi,
@@ -88,7 +93,7 @@ export function oauth2Cache(assembly: AuthAssembly): CachedExpirableTokenProvide
         timeout,
         ...(rotates && { readTimeout: 0 }),
       },
-      settings,
+      ownServer ? settings : forOtherServer(settings),
     );
     const options = { api, issuer, tokenUrl, authenticate, grant, target };
     return new CachedExpirableTokenProvider(new OAuth2TokenProvider(options), { timeout });

@@ -1,5 +1,6 @@
 import { Logger } from '@nestjs/common';
 import type { Contract } from '../contract/contract.description.js';
+import { CONNECTION_SETTINGS } from '../http/transport/connection.settings.js';
 import type { Transport } from '../http/transport/transport.js';
 import type { ClientSettings, ResolvedClientSettings } from '../settings/client.settings.js';
 import { overlaySettings } from '../settings/settings.overlay.js';
@@ -37,12 +38,12 @@ export class ClientHost implements AssemblyHost {
     own: ClientSettings,
     like: ResolvedClientSettings,
   ): T {
-    const { proxy, tls, transport, http2, timeout, connectTimeout, readTimeout } = like;
+    const { transport, timeout, connectTimeout, readTimeout } = like;
     const inherited = {
-      proxy,
-      tls,
+      ...Object.fromEntries(CONNECTION_SETTINGS.map((name) => [name, like[name]])),
+      // The limit is for the client's own calls. Health checks must not queue behind each other.
+      maxConnections: undefined,
       transport,
-      http2,
       timeout,
       connectTimeout,
       readTimeout,

@@ -1,5 +1,6 @@
 import type { MethodDescription } from '../contract/contract.description.js';
 import type { CallSettings } from '../http/call.js';
+import { NO_SPELLINGS, withSpellings } from '../http/headers.js';
 import { compilePlan, type PlanEnvironment } from '../proxy/request/plan.compiler.js';
 import type { RequestDefaults } from '../proxy/request/request.defaults.js';
 import type { RequestPlan } from '../proxy/request/request.plan.js';
@@ -55,9 +56,16 @@ export function compileClient(
   problems: string[],
 ): ClientPlans {
   const { baseUrl, headers = {}, query = {}, pathVariables = {}, versioning } = settings;
+  const names = [
+    ...(settings.propagateHeaders ?? []),
+    ...entries.map(({ path, key }) => (path[0] === 'headers' ? key : undefined)),
+    versioning?.header,
+    (settings.auth || undefined)?.header,
+  ];
   const defaults = {
     baseUrl,
     headers,
+    spellings: withSpellings(NO_SPELLINGS, names),
     query,
     pathVariables,
     versioning,

@@ -11,11 +11,14 @@ import { NacosServer } from '../discovery/nacos/nacos.server.js';
 import { registryAddress, type RegistryAddress } from '../discovery/registry/registry-address.js';
 import type { RegistryServer } from '../discovery/registry/registry-server.js';
 import { RegistryDiscoveryClient } from '../discovery/registry/registry.discovery-client.js';
+import { forOtherServer, tlsProblem } from '../http/transport/connection.settings.js';
 import type { DiscoveryClient } from '../load-balancer/discovery-client.js';
 import type { ClientSettings, ResolvedClientSettings } from '../settings/client.settings.js';
 import type { discoverySchema } from '../settings/schema/discovery.schema.js';
 import type { Output } from '../settings/schema/schema.js';
 import type { AssemblyContext, Lazy } from './assembly.context.js';
+import { uncheckedTls } from './client.doubts.js';
+import { logger } from './client.host.js';
 
 type Setting = Output<typeof discoverySchema>;
 type Fields = Exclude<Setting, DiscoveryClient | (abstract new (...args: never[]) => unknown)>;
@@ -40,21 +43,24 @@ export function createDiscoveryClient(
   const { type } = settings;
   if (!type || problems.length > 0) return undefined;
 
-  const like = { ...defaults, tls: settings.tls ?? defaults.tls };
+  const tlsFault = settings.tls && tlsProblem(settings.tls);
+  if (tlsFault) return void context.report(`${place}.tls ${tlsFault}`);
+  const like = { ...forOtherServer(defaults), ...(settings.tls && { tls: settings.tls }) };
   const create = (owner: AssemblyContext): DiscoveryClient => {
     if (type === 'dns') {
       const dns = new DnsDiscoveryClient(settings);
       owner.onClose(() => dns.close());
       return dns;
     }
+    if (settings.tls?.rejectUnauthorized === false) logger.warn(uncheckedTls(place));
     return createRegistry(NAMES[type], settings, (api, own) =>
       owner.internalClient(api, own, like),
     );
   };
-  const { proxy, tls, transport = 'undici' } = like;
+  const { proxy, noProxy, tls, transport = 'undici' } = like;
   // A user's own transport cannot be compared by value.
   if (typeof transport !== 'string') return { value: create(context) };
-  const fields = JSON.stringify([Object.entries(settings).sort(), proxy, tls, transport]);
+  const fields = JSON.stringify([Object.entries(settings).sort(), proxy, noProxy, tls, transport]);
   return {
     value: context.shared(`discovery:${createHash('sha256').update(fields).digest('hex')}`, create),
   };

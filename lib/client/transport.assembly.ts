@@ -1,7 +1,5 @@
-import { createSecureContext } from 'node:tls';
-import { describeFailure } from '../errors/redaction.js';
+import { CONNECTION_SETTINGS, tlsProblem } from '../http/transport/connection.settings.js';
 import { GuardedTransport } from '../http/transport/guarded.transport.js';
-import { Http2Transport } from '../http/transport/http2.transport.js';
 import { NodeTransport } from '../http/transport/node.transport.js';
 import type { Transport } from '../http/transport/transport.js';
 import { UndiciTransport } from '../http/transport/undici.transport.js';
@@ -23,7 +21,7 @@ export function assembleTransport(
   const { transport = 'undici', tls } = settings;
   const nameOf = (field: string): string => clientSettingName(name, [field]);
   if (typeof transport !== 'string') {
-    for (const field of ['proxy', 'tls', 'http2', 'maxConnections'] as const) {
+    for (const field of CONNECTION_SETTINGS) {
       if (settings[field])
         context.report(
           `${nameOf(field)} needs transport 'undici' or 'node'. Your own connects by itself.`,
@@ -37,17 +35,7 @@ export function assembleTransport(
   }
   if (settings.http2 && transport === 'node')
     context.report(`${nameOf('http2')} needs transport 'undici'. Change one of them.`);
-  if (tls && !tls.cert !== !tls.key)
-    context.report(`${nameOf('tls')} has only one of cert and key. Set both.`);
-  else if (tls) {
-    try {
-      createSecureContext(tls);
-    } catch (error) {
-      context.report(
-        `${nameOf('tls')} cannot be used: ${describeFailure(error)}. Check that cert, key and passphrase belong together.`,
-      );
-    }
-  }
-  if (settings.http2) return new Http2Transport(settings);
+  const problem = tls && tlsProblem(tls);
+  if (problem) context.report(`${nameOf('tls')} ${problem}`);
   return transport === 'node' ? new NodeTransport(settings) : new UndiciTransport(settings);
 }

@@ -4,6 +4,7 @@ import type { CallInfo } from '../errors/call.error.js';
 import { CoApiTimeoutError } from '../errors/timeout.error.js';
 import { Cancellation } from './cancellation.js';
 import type { ClientRequest, Operation } from './client-request.js';
+import { NO_SPELLINGS, withSpellings } from './headers.js';
 import type { InboundRequest } from './inbound-request.js';
 
 /** The settings that may differ from one call to the next. Times are milliseconds; 0 is no limit. */
@@ -36,6 +37,8 @@ export class Call extends Cancellation {
   inbound: InboundRequest | undefined;
   /** Options that only Axios's Node adapter can honour. */
   nodeOptions: AxiosRequestConfig | undefined;
+  /** How the names of its headers were written. */
+  spellings = NO_SPELLINGS;
   /** The latest attempt was redirected: it did arrive, and its outcome is another URL's. */
   redirected = false;
   /** The call has been replayed after a 401. */
@@ -64,6 +67,11 @@ export class Call extends Cancellation {
       attempts: this.attempts,
       sent: this.departures > 0,
     };
+  }
+
+  /** Notes how these header names are written, so that HTTP/1.1 sends them so. */
+  spell(names: Iterable<string | undefined>): void {
+    this.spellings = withSpellings(this.spellings, names);
   }
 
   /** Whether the status is a result instead of an error. */

@@ -138,6 +138,7 @@ export class ClientRequest {
   }
 
   #merge(headers: RequestHeaders, changes: HeaderChanges): RequestHeaders {
+    this.#call.spell(Object.keys(changes));
     return reportInvalid(
       () => mergeHeaders(headers, changes),
       (reason) => {

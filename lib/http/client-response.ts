@@ -8,4 +8,6 @@ export interface ClientResponse {
   readonly headers: ResponseHeaders;
   /** Decompressed bytes. A stream only when the method streams and the status is accepted. */
   readonly body: Buffer | Readable;
+  /** The fields that the server sent after the body. Those of a stream are filled in as it ends. */
+  readonly trailers?: ResponseHeaders;
 }

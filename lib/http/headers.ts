@@ -9,6 +9,11 @@ export type HeaderChanges = Readonly<Record<string, string | null | undefined>>;
 /** Response headers, by lower-case name. Only `set-cookie` is a list. */
 export type ResponseHeaders = Record<string, string | string[] | undefined>;
 
+/** How header names were written, by their lower case. Some HTTP/1.1 servers need `SOAPAction`. */
+export type Spellings = ReadonlyMap<string, string>;
+
+export const NO_SPELLINGS: Spellings = new Map();
+
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
 const NOT_FIELD_TEXT = /[^\t\x20-\x7e\x80-\xff]/;
 /** These frame the message or change the protocol, which is the transport's job. */
@@ -59,6 +64,28 @@ export function mergeHeaders(headers: RequestHeaders, changes: HeaderChanges): R
     else if (value !== undefined) merged[headerName(key)] = headerValue(key, String(value));
   }
   return merged;
+}
+
+/** `spellings` with those of the names that have capitals. It is copied only if that changes it. */
+export function withSpellings(
+  spellings: Spellings,
+  names: Iterable<string | undefined>,
+): Spellings {
+  let copy: Map<string, string> | undefined;
+  for (const name of names) {
+    const lower = name?.toLowerCase();
+    if (name !== lower && (copy ?? spellings).get(lower!) !== name)
+      (copy ??= new Map(spellings)).set(lower!, name!);
+  }
+  return copy ?? spellings;
+}
+
+/** The headers under their names as they were written. */
+export function spelledHeaders(headers: RequestHeaders, spellings: Spellings): RequestHeaders {
+  if (spellings.size === 0) return headers;
+  const spelled: Record<string, string> = {};
+  for (const name in headers) spelled[spellings.get(name) ?? name] = headers[name]!;
+  return spelled;
 }
 
 /** Gives every transport's headers one shape, in place. */

@@ -70,11 +70,17 @@ export interface ClientSettings {
   transport?: 'undici' | 'node' | InstanceOrClass<Transport>;
   /** An `http`, `https` or `socks5` URL, or `false`. Default: `HTTP_PROXY`, `HTTPS_PROXY`, `NO_PROXY`. */
   proxy?: string | false;
+  /** Servers that are called without the proxy, written as in `NO_PROXY`. */
+  noProxy?: string | readonly string[];
   tls?: TlsSettings;
-  /** Offers HTTP/2 to https servers. */
-  http2?: boolean;
+  /** `true` offers HTTP/2 to https servers. `always` speaks it without asking, over plain TCP too. */
+  http2?: boolean | 'always';
   /** Connections per origin. Default: no limit. */
   maxConnections?: number;
+  /** Closes a connection that has had no call for so long. Default `4s`, and `30s` for HTTP/2. */
+  idleTimeout?: Duration;
+  /** A connection of this age takes no new call, so that DNS changes are seen. Default: no limit. */
+  maxConnectionAge?: Duration;
   /** `false` turns inherited auth off. */
   auth?: AuthSettings | false;
   /** On by default. */

@@ -15,6 +15,8 @@ export interface Entry {
   readonly schema: Schema;
   /** The section that has it as a field. */
   readonly parent?: Section;
+  /** The key of a dictionary's entry, as it was written. */
+  readonly key?: string;
   /** Why it has no value: a mistake, unless a stronger entry replaces it. */
   readonly unresolved?: string;
 }
@@ -24,6 +26,7 @@ export interface Place {
   readonly path: readonly string[];
   readonly origin: string;
   readonly parent?: Section;
+  readonly key?: string;
 }
 
 const fieldNames = new WeakMap<Section, Map<string, string>>();
@@ -168,7 +171,7 @@ export class SettingReader {
       ? (value as Map<string, unknown>)
       : Object.entries(value!)) {
       if (item === undefined) continue;
-      const place = { path: [...path, schema.key(key)], origin: within(origin, key) };
+      const place = { path: [...path, schema.key(key)], origin: within(origin, key), key };
       this.#guarded(schema.value, place, () => {
         const given = this.#expand(item);
         if (given === '' && item !== '') return;

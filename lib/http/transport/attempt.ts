@@ -2,30 +2,35 @@ import { CoApiTimeoutError } from '../../errors/timeout.error.js';
 import { Cancellation } from '../cancellation.js';
 import type { ClientRequest } from '../client-request.js';
 import type { ClientResponse } from '../client-response.js';
-import { normalizeResponseHeaders, type ResponseHeaders } from '../headers.js';
+import { normalizeResponseHeaders, type RequestHeaders, type ResponseHeaders } from '../headers.js';
 import { createSink, type BodySink, type SinkOwner } from './body.sink.js';
-import { transportFailure } from './transport-failure.js';
+import { codedError, transportFailure } from './transport-failure.js';
+import { Upload } from './upload.js';
 
-/** A transport's handle on a request in flight. */
+/** A transport's handle on a request that waits or is in flight. */
 export interface Flow {
-  pause(): void;
-  resume(): void;
-  abort(reason: Error): void;
+  pause?(): void;
+  resume?(): void;
+  /** `cause` is what the caller gets, if the attempt failed. */
+  abort(cause: unknown): void;
 }
-
-const ABANDONED = new Error('The request was abandoned');
 
 /**
  * One request and its response, from the events of a transport. Cancellation, the read timeout,
  * limits and decompression live here, so that they are the same on every transport.
+ *
+ * Its methods run in the callbacks of sockets, where an exception would end the process. So they
+ * do not throw, in whatever order they are called: a fault fails this attempt alone.
  */
 export class Attempt implements SinkOwner {
   #flow: Flow | undefined;
   #sink: BodySink | undefined;
+  #upload: Upload | undefined;
   #silence: NodeJS.Timeout | undefined;
   #unfollow: (() => void) | undefined;
   #sent = false;
   #paused = false;
+  #awaitsSource = false;
   #received = false;
   #over = false;
   readonly #onAbort = (reason: unknown): void => this.abandon(reason, true);
@@ -45,23 +50,164 @@ export class Attempt implements SinkOwner {
     }
   }
 
+  /** Nobody waits for the transport any more. */
+  get over(): boolean {
+    return this.#over;
+  }
+
+  /** The body as a transport takes it. A streamed one is closed when the attempt ends. */
+  get body(): Buffer | Upload | undefined {
+    const { body } = this.request;
+    if (body === undefined || Buffer.isBuffer(body)) return body;
+    return (this.#upload ??= new Upload(body, this));
+  }
+
+  /** The request's headers, with the length of a Blob. */
+  get headers(): RequestHeaders {
+    const { body, headers } = this.request;
+    if (body === undefined || !(body instanceof Blob)) return headers;
+    return { ...headers, 'content-length': String(body.size) };
+  }
+
+  /** The callback, made to fail this attempt instead of throwing. */
+  guard<A extends unknown[]>(callback: (...args: A) => unknown): (...args: A) => void {
+    return (...args) => {
+      try {
+        callback(...args);
+      } catch (error) {
+        this.#fail(error);
+      }
+    };
+  }
+
   /** The transport can control the request from now on. */
   control(flow: Flow): void {
     this.#flow = flow;
-    if (this.#over) flow.abort(ABANDONED);
+    if (this.#over) this.#stopFlow(undefined);
   }
 
   /** There is a connection, so from now on the request may have arrived. */
   sending(): void {
     if (!this.#sent && !this.#over) this.request.call.departures++;
     this.#sent = true;
-    this.expectProgress();
+    this.#expectProgress();
+  }
+
+  /** The server has promised that it did not act on the request. */
+  untaken(): void {
+    if (this.#over || this.#sink || !this.#sent) return;
+    this.request.call.departures--;
+    this.#sent = false;
+    this.#flow = undefined;
+    this.#expectNothing();
+  }
+
+  /** While the upload's source keeps the server waiting, the server's silence is no fault. */
+  awaitSource(waiting: boolean): void {
+    this.#awaitsSource = waiting;
+    if (waiting) this.#expectNothing();
+    else this.#expectProgress();
+  }
+
+  head(status: number, headers: ResponseHeaders): void {
+    if (this.#over || this.#sink) return;
+    try {
+      this.sending();
+      if (status === 101) throw switchedProtocols();
+      if (status < 200) return;
+      const claimsBody = (status === 204 || status === 304) && declaresBody(headers);
+      this.#sink = createSink(this, this.request, status, normalizeResponseHeaders(headers));
+      if (!claimsBody) return;
+      // These have no body, whatever they declare. If one follows, it must not pass for the next answer.
+      this.end();
+      if (status === 204) this.#stopFlow(undefined);
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  data(chunk: Buffer): void {
+    if (this.#over || this.#received) return;
+    try {
+      if (this.#openSink().write(chunk)) return this.#expectProgress();
+      if (this.#over) return;
+      this.#paused = true;
+      this.#expectNothing();
+      this.#flow?.pause?.();
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  resume(): void {
+    if (!this.#paused || this.#over || this.#received) return;
+    try {
+      this.#paused = false;
+      this.#expectProgress();
+      this.#flow?.resume?.();
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  /** The whole response has come. */
+  end(trailers?: ResponseHeaders): void {
+    if (this.#over || this.#received) return;
+    try {
+      const sink = this.#openSink();
+      this.#received = true;
+      this.#expectNothing();
+      sink.end(trailers && normalizeResponseHeaders(trailers));
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  /** The transport failed. That does not matter once the whole response has come. */
+  error(error: unknown): void {
+    if (!this.#received) this.#fail(error);
+  }
+
+  /** Gives up: stops the request and tells the caller. `atOnce` drops what it has not read yet. */
+  abandon(error: unknown, atOnce = false): void {
+    if (this.#over) return;
+    this.finish(error);
+    if (!this.#sink?.fail(error, atOnce)) this.reject(error);
+  }
+
+  /** Lets go of everything. A compressed body can be complete before the response is. */
+  finish(cause?: unknown): void {
+    if (this.#over) return;
+    this.#over = true;
+    this.#expectNothing();
+    this.request.call.removeListener(this.#onAbort);
+    this.#unfollow?.();
+    if (!this.#received) this.#stopFlow(cause);
+    this.#upload?.close();
+  }
+
+  #fail(error: unknown): void {
+    if (!this.#over) this.abandon(transportFailure(error, this.request, this.#sent));
+  }
+
+  #stopFlow(cause: unknown): void {
+    try {
+      this.#flow?.abort(cause);
+    } catch {
+      // The caller has its outcome, and there is nobody else to tell.
+    }
+  }
+
+  #openSink(): BodySink {
+    if (this.#sink) return this.#sink;
+    throw codedError('ERR_NO_STATUS', 'the answer has no final status');
   }
 
   /** Starts the read timeout afresh. */
-  expectProgress(): void {
+  #expectProgress(): void {
     const { readTimeout } = this.request.call.settings;
-    if (readTimeout === 0 || this.#over || this.#paused || this.#received || !this.#sent) return;
+    if (readTimeout === 0 || !this.#sent || this.#over || this.#received) return;
+    if (this.#paused || this.#awaitsSource) return;
     if (this.#silence) return void this.#silence.refresh();
     this.#silence = setTimeout(() => {
       const info = this.request.call.describe(this.request);
@@ -69,65 +215,19 @@ export class Attempt implements SinkOwner {
     }, readTimeout);
   }
 
-  /** Stops the read timeout while it is this side that keeps the other waiting. */
-  expectNothing(): void {
+  #expectNothing(): void {
     clearTimeout(this.#silence);
     this.#silence = undefined;
   }
+}
 
-  head(status: number, headers: ResponseHeaders): void {
-    if (this.#over || status < 200) return;
-    this.sending();
-    this.#sink = createSink(this, this.request, status, normalizeResponseHeaders(headers));
-  }
+function declaresBody(headers: ResponseHeaders): boolean {
+  return Number(headers['content-length']) > 0 || headers['transfer-encoding'] !== undefined;
+}
 
-  data(chunk: Buffer): void {
-    if (this.#over) return;
-    if (this.#sink!.write(chunk)) return this.expectProgress();
-    this.#paused = true;
-    this.expectNothing();
-    this.#flow?.pause();
-  }
-
-  resume(): void {
-    if (!this.#paused || this.#over || this.#received) return;
-    this.#paused = false;
-    this.expectProgress();
-    this.#flow?.resume();
-  }
-
-  end(): void {
-    if (this.#over) return;
-    this.#received = true;
-    this.expectNothing();
-    this.#sink!.end();
-  }
-
-  /** The transport failed. */
-  error(error: unknown): void {
-    if (!this.#over && !this.#received)
-      this.abandon(transportFailure(error, this.request, this.#sent));
-  }
-
-  /** The transport failed, and knows after all that the server did not take the request. */
-  refused(error: unknown): void {
-    if (this.#over || this.#sink) return this.error(error);
-    if (this.#sent) this.request.call.departures--;
-    this.abandon(transportFailure(error, this.request, false));
-  }
-
-  /** Gives up: closes the connection and tells the caller. `atOnce` drops what it has not read yet. */
-  abandon(error: unknown, atOnce = false): void {
-    if (this.#over) return;
-    this.finish();
-    if (!this.#sink?.fail(error, atOnce)) this.reject(error);
-    if (!this.#received) this.#flow?.abort(ABANDONED);
-  }
-
-  finish(): void {
-    this.#over = true;
-    this.expectNothing();
-    this.request.call.removeListener(this.#onAbort);
-    this.#unfollow?.();
-  }
+export function switchedProtocols(): Error {
+  return codedError(
+    'ERR_UNEXPECTED_UPGRADE',
+    'the server answered 101 and switched protocols, which nobody asked for. Call a plain HTTP endpoint',
+  );
 }

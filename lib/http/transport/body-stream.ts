@@ -26,6 +26,17 @@ export class BodyStream extends Readable {
     return chunk;
   }
 
+  /** A listener that throws on a chunk fails this stream, not the socket's callback that it runs in. */
+  override emit(event: string | symbol, ...args: unknown[]): boolean {
+    if (event !== 'data' && event !== 'readable') return super.emit(event, ...args);
+    try {
+      return super.emit(event, ...args);
+    } catch (error) {
+      this.destroy((error ?? new Error('a listener threw')) as Error);
+      return true;
+    }
+  }
+
   override _read(): void {
     this.onDemand();
   }

@@ -4,13 +4,13 @@ import type { ClientResponse } from '../client-response.js';
 import { decodeError } from '../codec/body.decoder.js';
 import type { ResponseHeaders } from '../headers.js';
 import { BodyStream } from './body-stream.js';
-import { decompressorFor } from './decompressor.js';
+import { decompressorsFor, type DecompressorFactory } from './decompressor.js';
 
 /** Where the bytes of a response's body go. */
 export interface BodySink {
   /** Returns `false` to ask for a pause, which lasts until the sink calls `resume`. */
   write(chunk: Buffer): boolean;
-  end(): void;
+  end(trailers?: ResponseHeaders): void;
   /** Returns `false` if the caller has no response yet, and must be told of the failure itself. */
   fail(error: unknown, atOnce: boolean): boolean;
 }
@@ -21,7 +21,10 @@ export interface SinkOwner {
   resume(): void;
   finish(): void;
   abandon(error: unknown): void;
+  guard<A extends unknown[]>(callback: (...args: A) => unknown): (...args: A) => void;
 }
+
+type SinkFactory = (owner: SinkOwner) => BodySink;
 
 /** The sink for a response: buffered or streamed, and decompressed if need be. */
 export function createSink(
@@ -31,17 +34,30 @@ export function createSink(
   headers: ResponseHeaders,
 ): BodySink {
   const { call } = request;
-  const decompress = request.method !== 'HEAD' && call.nodeOptions?.decompress !== false;
-  const factory = decompress ? decompressorFor(headers['content-encoding']) : undefined;
   const plain = (target: SinkOwner): BodySink =>
     call.streaming && call.accepts(status) && !(status >= 300 && status < 400)
       ? streamedSink(target, status, headers)
       : new BufferedSink(target, request, status, headers);
-  if (!factory) return plain(owner);
+  const encoding = headers['content-encoding'];
+  if (!encoding || request.method === 'HEAD' || call.nodeOptions?.decompress === false)
+    return plain(owner);
+  const factories = decompressorsFor(String(encoding), request.headers['accept-encoding']);
+  if (factories.length === 0) return plain(owner);
   // These describe the bytes on the wire, not those that the caller gets.
   delete headers['content-encoding'];
   delete headers['content-length'];
-  return decompressingSink(owner, factory, plain, (reason) => decodeError(call, status, reason));
+  const corrupt = ({ message }: Error): Error =>
+    decodeError(
+      call,
+      status,
+      `the body cannot be decompressed: ${message}. ` +
+        'If the server compresses wrongly, send the header Accept-Encoding: identity',
+    );
+  // The coding that was applied last is undone first.
+  return factories.reduce<SinkFactory>(
+    (inner, factory) => (outer) => decompressingSink(outer, factory, inner, corrupt),
+    plain,
+  )(owner);
 }
 
 class BufferedSink implements BodySink {
@@ -67,11 +83,12 @@ class BufferedSink implements BodySink {
     return true;
   }
 
-  end(): void {
+  end(trailers?: ResponseHeaders): void {
+    const { status, headers } = this;
     const body =
       this.#chunks.length === 1 ? this.#chunks[0]! : Buffer.concat(this.#chunks, this.#size);
     this.owner.finish();
-    this.owner.respond({ status: this.status, headers: this.headers, body });
+    this.owner.respond(trailers ? { status, headers, body, trailers } : { status, headers, body });
   }
 
   fail(): boolean {
@@ -84,10 +101,12 @@ function streamedSink(owner: SinkOwner, status: number, headers: ResponseHeaders
     () => owner.resume(),
     () => owner.abandon(undefined),
   );
-  owner.respond({ status, headers, body });
+  const trailers: ResponseHeaders = {};
+  owner.respond({ status, headers, body, trailers });
   return {
     write: (chunk) => body.push(chunk),
-    end: () => {
+    end: (received) => {
+      Object.assign(trailers, received);
       owner.finish();
       body.push(null);
     },
@@ -101,29 +120,45 @@ function streamedSink(owner: SinkOwner, status: number, headers: ResponseHeaders
 
 function decompressingSink(
   owner: SinkOwner,
-  factory: (firstChunk: Buffer) => Transform,
-  createTarget: (owner: SinkOwner) => BodySink,
-  corrupt: (reason: string) => Error,
+  factory: DecompressorFactory,
+  createTarget: SinkFactory,
+  corrupt: (cause: Error) => Error,
 ): BodySink {
   // Made with the first chunk: an empty body is no compressed stream.
   let decompressor: Transform | undefined;
+  let trailers: ResponseHeaders | undefined;
   const target = createTarget({
     respond: (response) => owner.respond(response),
     resume: () => decompressor?.resume(),
-    finish: () => owner.finish(),
+    finish: () => {
+      decompressor?.destroy();
+      owner.finish();
+    },
     abandon: (error) => owner.abandon(error),
+    guard: (callback) => owner.guard(callback),
   });
-  const open = (firstChunk: Buffer): Transform =>
-    factory(firstChunk)
-      .on('data', (chunk: Buffer) => target.write(chunk) || decompressor?.pause())
-      .on('drain', () => owner.resume())
-      .on('end', () => target.end())
-      .on('error', (error) =>
-        owner.abandon(corrupt(`the body cannot be decompressed: ${error.message}`)),
-      );
+  const fail = owner.guard((error: unknown) => owner.abandon(corrupt(error as Error)));
+  const pass = owner.guard((chunk: Buffer) => target.write(chunk) || decompressor?.pause());
+  const end = owner.guard(() => target.end(trailers));
   return {
-    write: (chunk) => chunk.length === 0 || (decompressor ??= open(chunk)).write(chunk),
-    end: () => void (decompressor ?? target).end(),
+    write: (chunk) => {
+      if (chunk.length === 0) return true;
+      try {
+        decompressor ??= factory(chunk)
+          .on('data', pass)
+          .on('drain', () => owner.resume())
+          .on('end', end)
+          .on('error', fail);
+      } catch (error) {
+        fail(error);
+      }
+      return decompressor?.write(chunk) ?? true;
+    },
+    end: (received) => {
+      trailers = received;
+      if (decompressor) decompressor.end();
+      else end();
+    },
     fail: (error, atOnce) => {
       decompressor?.destroy();
       return target.fail(error, atOnce);

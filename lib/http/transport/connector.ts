@@ -1,27 +1,28 @@
-import type { Socket } from 'node:net';
+import { connect as connectTcp, isIP, type Socket } from 'node:net';
 import { unescape } from 'node:querystring';
-import { createSecureContext } from 'node:tls';
+import { connect as connectTls, createSecureContext, type ConnectionOptions } from 'node:tls';
 import { SocksClient } from 'socks';
-import { buildConnector, Client } from 'undici';
-import type { ConnectionSettings } from './connection.settings.js';
-import { isSocks, proxyAuthorization, type Route } from './router.js';
-import { codedError, CONNECT_TIMEOUT_CODE } from './transport-failure.js';
+import { Client } from 'undici';
+import { tlsOptionsOf, type ConnectionSettings } from './connection.settings.js';
+import { addressOf, isSocks, proxyAuthorization, type Route } from './router.js';
+import { clientClosedError, codedError, connectTimeoutError } from './transport-failure.js';
 
-type Dial = (url: URL, over?: Socket) => Promise<Socket>;
+/** The protocols that TLS offers, the preferred one first. */
+const ALPN = { never: ['http/1.1'], offered: ['h2', 'http/1.1'], always: ['h2'] };
+const MAX_TLS_SESSIONS = 100;
+const KEEP_ALIVE_DELAY = 60_000;
 
-/** Opens connections for both transports: directly or through a tunnel, with TLS and a time limit. */
+/** Opens connections for every transport: directly or through a tunnel, with TLS and a time limit. */
 export class Connector {
-  readonly #toServer: buildConnector.connector;
-  readonly #toProxy: buildConnector.connector;
+  #serverOptions: ConnectionOptions | undefined;
+  /** For resuming TLS, by the route's key: a resumed session is not checked against a name again. */
+  readonly #sessions = new Map<string, Buffer>();
   readonly #pending = new Set<(error: Error) => void>();
 
-  constructor({ tls, http2 }: ConnectionSettings) {
-    const secureContext = tls && createSecureContext(tls);
-    this.#toServer = buildConnector({ timeout: 0, secureContext, allowH2: http2 });
-    this.#toProxy = buildConnector({ timeout: 0, ca: tls?.ca });
-  }
+  constructor(private readonly settings: ConnectionSettings) {}
 
-  connect(route: Route, timeout: number): Promise<Socket> {
+  /** The socket has an error listener, so it is safe until its new owner adds one. */
+  connect(route: Route, timeout: number, http2?: Route['http2']): Promise<Socket> {
     return new Promise((resolve, reject) => {
       const sockets: Socket[] = [];
       const settle = (): void => {
@@ -33,10 +34,10 @@ export class Connector {
         for (const socket of sockets) socket.destroy();
         reject(error);
       };
-      const expire = (): void => fail(codedError(CONNECT_TIMEOUT_CODE, 'connect timeout'));
-      const timer = timeout > 0 ? setTimeout(expire, timeout) : undefined;
+      const timer =
+        timeout > 0 ? setTimeout(() => fail(connectTimeoutError()), timeout) : undefined;
       this.#pending.add(fail);
-      this.#open(route, sockets).then((socket) => {
+      this.#open(route, ALPN[http2 ?? 'never'], sockets).then((socket) => {
         settle();
         resolve(socket);
       }, fail);
@@ -45,41 +46,53 @@ export class Connector {
 
   /** Gives up on the connections that are still being made. */
   close(): void {
-    for (const fail of this.#pending)
-      fail(codedError('ERR_CLIENT_CLOSED', 'the client was closed'));
+    for (const fail of this.#pending) fail(clientClosedError());
   }
 
-  async #open({ peer, tunnel, headers }: Route, sockets: Socket[]): Promise<Socket> {
-    const toProxy = dialer(this.#toProxy, sockets);
-    const toServer = headers ? toProxy : dialer(this.#toServer, sockets);
-    if (!tunnel) return toServer(peer);
-    const proxySocket = await toProxy(tunnel);
-    const socket = await (isSocks(tunnel) ? socksTunnel : httpTunnel)(proxySocket, tunnel, peer);
-    return peer.protocol === 'https:' ? toServer(peer, socket) : socket;
-  }
-}
+  async #open(route: Route, ALPNProtocols: string[], sockets: Socket[]): Promise<Socket> {
+    const { peer, tunnel, headers, servername, key } = route;
+    const toProxy = { ca: this.settings.tls?.ca, ALPNProtocols: ALPN.never };
+    if (headers) return dial(peer, toProxy, sockets);
+    let socket: Socket | undefined;
+    if (tunnel) {
+      const proxySocket = await dial(tunnel, toProxy, sockets);
+      socket = await (isSocks(tunnel) ? socksTunnel : httpTunnel)(proxySocket, tunnel, peer);
+    }
+    if (peer.protocol !== 'https:') return socket ?? dial(peer, {}, sockets);
 
-function addressOf(url: URL): { host: string; port: number } {
-  const standardPort = url.protocol === 'https:' ? 443 : isSocks(url) ? 1080 : 80;
-  return { host: url.hostname.replace(/^\[|]$/g, ''), port: Number(url.port) || standardPort };
-}
-
-function dialer(connector: buildConnector.connector, sockets: Socket[]): Dial {
-  return (url, httpSocket) =>
-    new Promise((resolve, reject) => {
-      const { host, port } = addressOf(url);
-      const options = {
-        hostname: host,
-        host: url.host,
-        protocol: url.protocol,
-        port: String(port),
-        httpSocket,
-      };
-      const socket: unknown = connector(options, (error, ready) =>
-        error ? reject(error) : resolve(ready),
-      );
-      sockets.push(socket as Socket);
+    const options = {
+      ...(this.#serverOptions ??= serverOptionsOf(this.settings)),
+      ...(servername && { servername }),
+      ALPNProtocols,
+      session: this.#sessions.get(key),
+      socket,
+    };
+    const ready = dial(peer, options, sockets);
+    sockets.at(-1)!.on('session', (session: Buffer) => {
+      if (this.#sessions.size >= MAX_TLS_SESSIONS) this.#sessions.clear();
+      this.#sessions.set(key, session);
     });
+    return ready;
+  }
+}
+
+/** Reading the certificates is dear, so it is done once. */
+function serverOptionsOf(settings: ConnectionSettings): ConnectionOptions {
+  const options = tlsOptionsOf(settings);
+  return { ...options, secureContext: createSecureContext(options) };
+}
+
+/** Connects, with TLS for an https URL. The socket goes into `sockets` at once, so that it can be given up. */
+function dial(url: URL, options: ConnectionOptions, sockets: Socket[]): Promise<Socket> {
+  const { host, port } = addressOf(url);
+  const secure = url.protocol === 'https:';
+  const socket = secure
+    ? connectTls({ host, port, servername: isIP(host) ? undefined : host, ...options })
+    : connectTcp({ host, port, highWaterMark: 64 * 1024 } as { host: string; port: number });
+  sockets.push(socket.setNoDelay().setKeepAlive(true, KEEP_ALIVE_DELAY));
+  return new Promise((resolve, reject) => {
+    socket.once(secure ? 'secureConnect' : 'connect', () => resolve(socket)).on('error', reject);
+  });
 }
 
 async function socksTunnel(socket: Socket, proxy: URL, server: URL): Promise<Socket> {
@@ -109,7 +122,7 @@ async function httpTunnel(socket: Socket, proxy: URL, server: URL): Promise<Sock
   try {
     const headers = { host: authority, ...proxyAuthorization(proxy) };
     const answer = await client.connect({ path: authority, headers });
-    if (answer.statusCode === 200) return answer.socket as Socket;
+    if (answer.statusCode >= 200 && answer.statusCode < 300) return answer.socket as Socket;
     throw codedError(
       'ERR_PROXY_TUNNEL',
       `the proxy answered ${answer.statusCode} when asked for a tunnel`,

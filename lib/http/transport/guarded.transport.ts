@@ -1,11 +1,10 @@
-import { Readable } from 'node:stream';
+import { finished } from 'node:stream';
 import { CoApiError } from '../../errors/coapi.error.js';
 import type { ClientRequest } from '../client-request.js';
 import type { ClientResponse } from '../client-response.js';
-import { asBytes } from '../codec/byte-source.js';
+import { asBytes, asStream } from '../codec/byte-source.js';
 import { plainHeaders } from '../headers.js';
 import { Attempt } from './attempt.js';
-import { transportFailure } from './transport-failure.js';
 import type { Transport } from './transport.js';
 
 /** Codes that Node raises only before a connection exists. */
@@ -20,31 +19,34 @@ export class GuardedTransport implements Transport {
       const attempt = new Attempt(request, resolve, reject);
       attempt.sending();
       this.#relay(attempt).catch((error: unknown) => {
-        if (error instanceof CoApiError) attempt.abandon(error);
-        else if (UNCONNECTED.has(Object(error).code)) attempt.refused(error);
-        else attempt.abandon(transportFailure(error, request, true));
+        if (error instanceof CoApiError) return attempt.abandon(error);
+        if (UNCONNECTED.has(Object(error).code)) attempt.untaken();
+        attempt.error(error);
       });
     });
   }
 
   async #relay(attempt: Attempt): Promise<void> {
-    const { status, headers = {}, body } = await this.transport.send(attempt.request);
-    attempt.head(status, plainHeaders(headers));
+    const { status, headers = {}, body, trailers } = await this.transport.send(attempt.request);
+    const stream = asStream(body);
     const deliver = (chunk: unknown): void =>
       attempt.data(asBytes(chunk) ?? Buffer.from(String(chunk ?? '')));
-    if (!(body instanceof Readable)) {
-      deliver(body);
-      return attempt.end();
+    const end = (): void => attempt.end(trailers && plainHeaders(trailers));
+    if (stream) {
+      attempt.control({
+        pause: () => stream.pause(),
+        resume: () => stream.resume(),
+        abort: () => stream.destroy(),
+      });
     }
-    body
-      .on('data', deliver)
-      .on('end', () => attempt.end())
-      .on('error', (error) => attempt.error(error));
-    attempt.control({
-      pause: () => body.pause(),
-      resume: () => body.resume(),
-      abort: () => body.destroy(),
-    });
+    attempt.head(status, plainHeaders(headers));
+    if (!stream) {
+      deliver(body);
+      return end();
+    }
+    const settle = (error: unknown): void => (error ? attempt.error(error) : end());
+    finished(stream, { writable: false }, attempt.guard(settle));
+    stream.on('data', attempt.guard(deliver)).resume();
   }
 
   close(): void | Promise<void> {

@@ -1,73 +1,148 @@
-import { constants, type ClientHttp2Session, type ClientHttp2Stream } from 'node:http2';
-import type { Attempt } from './attempt.js';
-import type { Http2Connection } from './http2.pool.js';
-import { codedError } from './transport-failure.js';
-import { uploadOf } from './upload.js';
+import {
+  constants,
+  type ClientHttp2Session,
+  type ClientHttp2Stream,
+  type IncomingHttpHeaders,
+  type OutgoingHttpHeaders,
+} from 'node:http2';
+import type { ResponseHeaders } from '../headers.js';
+import type { RoutedAttempt } from './pool.js';
+import { targetOf } from './router.js';
+import { Upload } from './upload.js';
 
-const { NGHTTP2_REFUSED_STREAM } = constants;
 /** HTTP/2 forbids the headers that describe a connection. */
-const HTTP1_ONLY = /^(host|connection|keep-alive|proxy-connection|transfer-encoding|upgrade)$/;
+const HTTP1_ONLY = new Set(['host', 'connection', 'proxy-connection', 'http2-settings', 'te']);
+/** Some servers answer 411 to these unless they have a length. */
+const EXPECTS_BODY = new Set(['POST', 'PUT', 'PATCH']);
+/** How long the rest of a body may stall after the server has answered, in milliseconds. */
+const LINGER = 5000;
+
+/** What an exchange tells its connection. */
+export interface ExchangeOwner {
+  /** A stream counts against the server's limit from `opened` to `closed`. */
+  opened(): void;
+  closed(): void;
+  /** The server has sent something. */
+  heard(): void;
+  /** The caller gave up on a request that left at `sentAt`. */
+  abandoned(cause: unknown, sentAt: number): void;
+  /** The stream ended without a whole answer. */
+  failed(attempt: RoutedAttempt, stream: ClientHttp2Stream, answered: boolean): void;
+}
 
 /** Sends an attempt as one stream of a session. */
 export function exchange(
-  attempt: Attempt,
-  path: string,
+  attempt: RoutedAttempt,
   session: ClientHttp2Session,
-  connection: Http2Connection,
+  owner: ExchangeOwner,
 ): ClientHttp2Stream {
-  const { request } = attempt;
-  const { body, headers } = uploadOf(attempt);
-  const fields = {
-    ':method': request.method,
-    ':path': path,
-    ...(headers.host && { ':authority': headers.host }),
-    ...(Buffer.isBuffer(body) && { 'content-length': body.length }),
-    ...Object.fromEntries(Object.entries(headers).filter(([name]) => !HTTP1_ONLY.test(name))),
+  const { body } = attempt;
+  const upload = body instanceof Upload ? body : undefined;
+  // stream.close() would end the body first, and so pass half of it as whole.
+  const cutter = upload && new AbortController();
+  const stream = session.request(fieldsOf(attempt), { endStream: !body, signal: cutter?.signal });
+  const cancel = (): void =>
+    outsideParser(() => (cutter ? cutter.abort() : stream.close(constants.NGHTTP2_CANCEL)));
+  const sentAt = performance.now();
+  let status = 0;
+  let trailers: ResponseHeaders | undefined;
+  let settled = false;
+
+  const receive = (chunk: Buffer): void => {
+    owner.heard();
+    attempt.data(chunk);
   };
-  const stream = session.request(fields, { endStream: body === undefined });
-  let answered = false;
-  let awaitedBytes = 0;
-  const fail = (cause?: Error): void => {
-    const error = codedError('ECONNRESET', cause?.message ?? 'the stream was closed early');
-    // The server promises that it did not act on a stream that it refused.
-    if (stream.rstCode !== NGHTTP2_REFUSED_STREAM) return attempt.error(error);
-    attempt.refused(error);
-  };
+  const respond = attempt.guard((fields: IncomingHttpHeaders) => {
+    owner.heard();
+    status = Number(fields[':status']);
+    upload?.forget();
+    attempt.head(status, headersOf(fields));
+    // Not sooner: Node can emit data before the response that it belongs to.
+    if (!settled) stream.on('data', receive);
+  });
+  const settle = attempt.guard((whole: boolean) => {
+    if (settled) return;
+    settled = true;
+    // What has come must not depend on the stream, which dies with its connection.
+    stream.off('data', receive);
+    for (let chunk; status > 0 && (chunk = stream.read() as Buffer | null);) attempt.data(chunk);
+    stream.resume();
+    if (!whole) return owner.failed(attempt, stream, status > 0);
+    // The server may answer before it has read the whole body.
+    if (!stream.writableFinished && !stream.closed) {
+      if (status >= 300 || (upload && !stream.writableEnded)) cancel();
+      else stream.setTimeout(LINGER, cancel);
+    }
+    attempt.end(trailers);
+  });
+
+  owner.opened();
+  onLastFrame(stream, (whole) => process.nextTick(settle, whole));
   stream
-    .on('response', ({ ':status': status, ...received }) => {
-      answered = true;
-      const bodiless = request.method === 'HEAD' || [204, 304].includes(Number(status));
-      awaitedBytes = bodiless ? 0 : Number(received['content-length'] ?? 0);
-      attempt.head(Number(status), received);
-    })
-    .on('data', (chunk: Buffer) => {
-      awaitedBytes -= chunk.length;
-      attempt.data(chunk);
-    })
-    .on('end', () => {
-      // Node ends a stream that was reset, too.
-      if (!answered || stream.rstCode || awaitedBytes > 0) return fail();
-      attempt.end();
-      // The server may answer before it has read the whole body.
-      if (!stream.writableFinished) stream.destroy();
-    })
-    .on('error', fail)
+    .on('response', respond)
+    .on('trailers', (fields: IncomingHttpHeaders) => (trailers = headersOf(fields)))
+    // `settle` reads the error from the stream.
+    .on('error', () => {})
     .on('close', () => {
-      fail();
-      if (body && !Buffer.isBuffer(body)) body.destroy();
+      settle(false);
+      owner.closed();
     });
   attempt.control({
-    pause: () => stream.pause(),
+    pause: () => settled || stream.pause(),
     resume: () => stream.resume(),
-    abort: () => {
-      // The silence may be that of a dead connection.
-      if (!answered) connection.retired = true;
-      // Unlike close(), this does not first end the body, which would pass half of it as whole.
-      stream.destroy(new Error('cancelled'));
+    abort: (cause) => {
+      if (settled) return;
+      settled = true;
+      cancel();
+      stream.off('data', receive).resume();
+      owner.abandoned(cause, sentAt);
     },
   });
   attempt.sending();
-  if (Buffer.isBuffer(body)) stream.end(body);
-  else body?.on('error', (error) => stream.destroy(error)).pipe(stream);
+  if (upload) upload.open(true).pipe(stream);
+  else if (body) stream.end(body);
   return stream;
+}
+
+/**
+ * Ticks and promises run in the middle of nghttp2's parser. Resetting a stream from there can free
+ * memory that the parser goes on to use, which ends the process.
+ */
+export function outsideParser(action: () => void): void {
+  setImmediate(action);
+}
+
+/**
+ * Node emits `end` both for END_STREAM and for a reset with NO_ERROR, and only once the body has
+ * been read. The two differ at the moment of the last push: after a reset the stream is closed.
+ */
+function onLastFrame(stream: ClientHttp2Stream, listener: (whole: boolean) => void): void {
+  const push = stream.push;
+  stream.push = (chunk: unknown, encoding) => {
+    if (chunk === null) {
+      stream.push = push;
+      listener(!stream.closed && !stream.destroyed);
+    }
+    return push.call(stream, chunk, encoding);
+  };
+}
+
+function fieldsOf({ request, route, headers, body }: RoutedAttempt): OutgoingHttpHeaders {
+  const fields: OutgoingHttpHeaders = {
+    ':method': request.method,
+    ':path': targetOf(route, request.path),
+    ':authority': headers.host ?? route.peer.host,
+  };
+  for (const name in headers) if (!HTTP1_ONLY.has(name)) fields[name] = headers[name];
+  if (/\btrailers\b/i.test(headers.te ?? '')) fields.te = 'trailers';
+  if (Buffer.isBuffer(body)) fields['content-length'] = body.length;
+  else if (!body && EXPECTS_BODY.has(request.method)) fields['content-length'] = 0;
+  return fields;
+}
+
+/** Without the pseudo-headers, and the symbol that Node adds. */
+function headersOf(fields: IncomingHttpHeaders): ResponseHeaders {
+  const headers: ResponseHeaders = {};
+  for (const name in fields) if (name[0] !== ':') headers[name] = fields[name];
+  return headers;
 }

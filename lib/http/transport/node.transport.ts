@@ -1,23 +1,23 @@
 import http from 'node:http';
 import https from 'node:https';
 import type { Socket } from 'node:net';
-import { Readable } from 'node:stream';
-import { createSecureContext } from 'node:tls';
-import axios, { type AxiosResponse, type InternalAxiosRequestConfig } from 'axios';
+import type { Readable } from 'node:stream';
+import axios, {
+  type AxiosRequestConfig,
+  type AxiosResponse,
+  type InternalAxiosRequestConfig,
+} from 'axios';
 import { CoApiArgumentError } from '../../errors/argument.error.js';
 import type { ClientRequest } from '../client-request.js';
 import type { ClientResponse } from '../client-response.js';
-import { plainHeaders } from '../headers.js';
-import { Attempt } from './attempt.js';
-import type { ConnectionSettings } from './connection.settings.js';
-import { Connector } from './connector.js';
+import { plainHeaders, spelledHeaders, type RequestHeaders } from '../headers.js';
+import { Attempt, switchedProtocols } from './attempt.js';
+import { tlsOptionsOf, type ConnectionSettings } from './connection.settings.js';
+import { NodeAgents } from './node.agents.js';
 import { Router, targetOf, type Route } from './router.js';
-import { codedError, CONNECT_TIMEOUT_CODE } from './transport-failure.js';
+import { codedError, connectTimeoutError } from './transport-failure.js';
 import type { Transport } from './transport.js';
-import { uploadOf } from './upload.js';
-
-/** Idle sockets close before the five seconds after which many servers drop them. */
-const IDLE_TIMEOUT = 4000;
+import { Upload } from './upload.js';
 
 /** Axios adds these unless they are given, or false. */
 const NO_AXIOS_HEADERS = { 'user-agent': false, 'accept-encoding': false };
@@ -27,18 +27,19 @@ type Respond = (response: http.IncomingMessage) => void;
 /** Axios's own Node adapter, for what needs `node:http`: agents, progress events, nock. */
 export class NodeTransport implements Transport {
   readonly #adapter = axios.getAdapter('http');
-  readonly #agents = new Map<string, http.Agent>();
+  readonly #agents: NodeAgents;
   readonly #router: Router;
-  readonly #direct = new Router(false);
-  #connector: Connector | undefined;
+  readonly #direct: Router;
 
   constructor(private readonly settings: ConnectionSettings) {
-    this.#router = new Router(settings.proxy);
+    this.#agents = new NodeAgents(settings);
+    this.#router = new Router(settings);
+    this.#direct = new Router({ ...settings, proxy: false });
   }
 
   send(request: ClientRequest): Promise<ClientResponse> {
     return new Promise((resolve, reject) => {
-      const { transport: ownTransport, ...options } = request.call.nodeOptions ?? {};
+      const options = request.call.nodeOptions ?? {};
       const ownAgent: unknown = request.baseUrl.startsWith('https:')
         ? options.httpsAgent
         : options.httpAgent;
@@ -50,103 +51,136 @@ export class NodeTransport implements Transport {
       }
       const route = (connectsItself ? this.#direct : this.#router).route(request);
       const attempt = new Attempt(request, resolve, reject);
-      const { body, headers } = uploadOf(attempt);
-      const target = targetOf(route, request.path);
-      const agent = ownAgent ?? this.#agent(route);
-      let response: Readable | undefined;
-
-      const open = (given: https.RequestOptions, respond: Respond): http.ClientRequest => {
-        // Axios's URL parser normalises a path, and knows no proxy of ours.
-        if (!options.proxy) given.path = target;
-        if (ownAgent) Object.assign(given, this.settings.tls);
-        Object.assign(given, { route, connectTimeout: request.call.settings.connectTimeout });
-        const protocol =
-          (ownTransport as typeof http | undefined) ?? (given.protocol === 'https:' ? https : http);
-        const outgoing = protocol.request(given, respond);
-        watchConnection(outgoing, attempt);
-        attempt.control({
-          pause: () => response?.pause(),
-          resume: () => response?.resume(),
-          abort: (reason) => outgoing.destroy(reason),
-        });
-        if (body instanceof Readable) outgoing.once('close', () => body.destroy());
-        return outgoing;
-      };
-      const chunked = body instanceof Readable && !headers['content-length'];
-      const config = {
-        proxy: false,
-        ...options,
-        method: request.method,
-        url: route.origin + (options.proxy ? target : ''),
-        headers: {
-          ...NO_AXIOS_HEADERS,
-          ...route.headers,
-          ...headers,
-          ...(chunked && { 'transfer-encoding': 'chunked' }),
-        },
-        data: body,
-        httpAgent: agent,
-        httpsAgent: agent,
-        transport: { request: open },
-        responseType: 'stream',
-        decompress: false,
-        maxRedirects: 0,
-      };
-      this.#adapter(config as unknown as InternalAxiosRequestConfig).then(
-        (answer: AxiosResponse<Readable>) => {
-          response = answer.data;
-          attempt.head(answer.status, plainHeaders(answer.headers));
-          response.on('error', (error) => attempt.error(error));
-          response
-            .on('data', (chunk: Buffer) => attempt.data(chunk))
-            .on('end', () => attempt.end());
-        },
-        (error: unknown) => attempt.error(error),
-      );
+      this.#exchange(attempt, route, options, ownAgent).catch((error) => attempt.error(error));
     });
   }
 
   close(): void {
-    for (const agent of this.#agents.values()) agent.destroy();
-    this.#connector?.close();
+    this.#agents.close();
   }
 
-  #agent({ peer, tunnel, headers }: Route): http.Agent {
-    const proxied = Boolean(tunnel ?? headers);
-    const key = `${peer.protocol}${proxied}`;
-    let agent = this.#agents.get(key);
-    if (agent) return agent;
-    const { tls, maxConnections } = this.settings;
-    const options = { keepAlive: true, maxSockets: maxConnections, timeout: IDLE_TIMEOUT };
-    agent =
-      peer.protocol === 'https:'
-        ? new https.Agent({ ...options, secureContext: tls && createSecureContext(tls) })
-        : new http.Agent(options);
-    if (proxied) {
-      const connector = (this.#connector ??= new Connector(this.settings));
-      const createConnection = (
-        { route, connectTimeout }: { route: Route; connectTimeout: number },
-        done: (error: unknown, socket?: Socket) => void,
-      ): void =>
-        void connector.connect(route, connectTimeout).then((socket) => done(null, socket), done);
-      Object.assign(agent, { createConnection });
+  async #exchange(
+    attempt: Attempt,
+    route: Route,
+    { transport: ownTransport, ...options }: AxiosRequestConfig,
+    ownAgent: unknown,
+  ): Promise<void> {
+    const { request, body, headers } = attempt;
+    const { call } = request;
+    const target = targetOf(route, request.path);
+    const agent = ownAgent ?? this.#agents.agentFor(route);
+    const exchange = new NodeExchange(attempt);
+
+    const open = (given: https.RequestOptions, respond: Respond): http.ClientRequest => {
+      // Axios's URL parser normalises a path, and knows no proxy of ours.
+      if (!options.proxy) given.path = target;
+      if (route.servername) given.servername = route.servername;
+      if (ownAgent) Object.assign(given, tlsOptionsOf(this.settings));
+      given.headers = spelledHeaders(given.headers as RequestHeaders, call.spellings);
+      Object.assign(given, { route, connectTimeout: call.settings.connectTimeout });
+      const protocol =
+        (ownTransport as typeof http | undefined) ?? (given.protocol === 'https:' ? https : http);
+      return exchange.watch(protocol.request(given, attempt.guard(respond)));
+    };
+    for (const name of ['onUploadProgress', 'onDownloadProgress'] as const) {
+      if (options[name]) options[name] = attempt.guard(options[name]);
     }
-    this.#agents.set(key, agent);
-    return agent;
+    const chunked = body instanceof Upload && !headers['content-length'];
+    const config = {
+      proxy: false,
+      ...options,
+      method: request.method,
+      url: route.origin + (options.proxy ? target : ''),
+      headers: {
+        ...NO_AXIOS_HEADERS,
+        ...route.headers,
+        ...headers,
+        ...(chunked && { 'transfer-encoding': 'chunked' }),
+      },
+      data: body instanceof Upload ? body.open() : body,
+      httpAgent: agent,
+      httpsAgent: agent,
+      transport: { request: open },
+      responseType: 'stream',
+      decompress: false,
+      maxRedirects: 0,
+    };
+    exchange.read(await this.#adapter(config as unknown as InternalAxiosRequestConfig));
   }
 }
 
-/** Tells the attempt when the request can leave, and fails it if connecting takes too long. */
-function watchConnection(outgoing: http.ClientRequest, attempt: Attempt): void {
-  outgoing.once('socket', (socket: Socket) => {
+/** Passes the events of one `node:http` request on to its attempt. */
+class NodeExchange {
+  #outgoing: http.ClientRequest | undefined;
+  #incoming: http.IncomingMessage | undefined;
+  #body: Readable | undefined;
+  /** What broke the connection after the headers. */
+  #failure: Error | undefined;
+
+  constructor(private readonly attempt: Attempt) {}
+
+  watch(outgoing: http.ClientRequest): http.ClientRequest {
+    const { attempt } = this;
+    this.#outgoing = outgoing
+      .on('error', (error) => (this.#failure ??= error))
+      .on('socket', attempt.guard(this.#onSocket))
+      .on('response', (incoming) => (this.#incoming = incoming))
+      .on('upgrade', (_incoming, socket) => {
+        socket.destroy();
+        attempt.error(switchedProtocols());
+      });
+    attempt.control({
+      pause: () => this.#body?.pause(),
+      resume: () => this.#body?.resume(),
+      abort: () => {
+        // Node 24 would keep the connection of a response that it takes for complete.
+        outgoing.shouldKeepAlive = false;
+        outgoing.destroy();
+      },
+    });
+    return outgoing;
+  }
+
+  read({ status, headers, data: body }: AxiosResponse<Readable>): void {
+    const { attempt } = this;
+    const receive = (chunk: Buffer): void => attempt.data(chunk);
+    const fail = attempt.guard((error?: Error) => {
+      if (body.readableEnded) return;
+      // What came before the failure is still in the stream.
+      body.off('data', receive);
+      for (let chunk; (chunk = body.read() as Buffer | null);) receive(chunk);
+      attempt.error(this.#failure ?? error ?? codedError('ECONNRESET', 'the answer was cut short'));
+    });
+    this.#body = body.on('error', fail).on('close', fail);
+    attempt.head(status, plainHeaders(headers));
+    body.on('data', receive).on('end', attempt.guard(this.#onEnd));
+  }
+
+  /** Tells the attempt when the request can leave, and fails it if connecting takes too long. */
+  readonly #onSocket = (socket: Socket): void => {
+    const { attempt } = this;
     if (!socket.connecting) return socket.destroyed ? undefined : attempt.sending();
     const { connectTimeout } = attempt.request.call.settings;
-    const expire = (): void => attempt.error(codedError(CONNECT_TIMEOUT_CODE, 'connect timeout'));
+    const expire = (): void => attempt.error(connectTimeoutError());
     const timer = connectTimeout > 0 ? setTimeout(expire, connectTimeout) : undefined;
-    outgoing.once('close', () => clearTimeout(timer)).once('response', () => clearTimeout(timer));
+    const stop = (): void => clearTimeout(timer);
+    this.#outgoing!.once('close', stop).once('response', stop);
     socket.once('encrypted' in socket ? 'secureConnect' : 'connect', () => {
-      clearTimeout(timer);
+      stop();
       attempt.sending();
     });
-  });
+  };
+
+  readonly #onEnd = (): void => {
+    const { statusCode = 0, headers = {}, trailers = {} } = this.#incoming ?? {};
+    const outgoing = this.#outgoing!;
+    // Node takes a reset for the close that ends a body with no length.
+    const endsByClosing = !headers['content-length'] && !headers['transfer-encoding'];
+    const reset = Object(this.#failure).code === 'ECONNRESET';
+    if (reset && endsByClosing && statusCode < 300) return this.attempt.error(this.#failure);
+    // The server may answer before it has read the whole body.
+    if (!outgoing.writableEnded || (statusCode >= 300 && !outgoing.writableFinished))
+      outgoing.destroy();
+    this.attempt.end(Object.keys(trailers).length > 0 ? { ...trailers } : undefined);
+  };
 }

@@ -1,9 +1,11 @@
+import { isIP } from 'node:net';
 import { unescape } from 'node:querystring';
-import { getProxyForUrl } from 'proxy-from-env';
 import { CoApiArgumentError } from '../../errors/argument.error.js';
 import { InvalidValueError, reportInvalid } from '../../errors/invalid-value.error.js';
 import type { ClientRequest } from '../client-request.js';
 import type { RequestHeaders } from '../headers.js';
+import type { ConnectionSettings } from './connection.settings.js';
+import { bypassesProxy, splitNoProxy } from './no-proxy.js';
 
 /** How the requests for one base URL travel. */
 export interface Route {
@@ -11,63 +13,101 @@ export interface Route {
   readonly peer: URL;
   /** The origin of `peer`. */
   readonly origin: string;
+  /** Routes with the same key can share connections. */
+  readonly key: string;
   /** What goes before the request's path on the wire. */
   readonly prefix: string;
   /** What a forwarding proxy needs. */
   readonly headers?: RequestHeaders;
   /** A proxy that is asked for a tunnel to `peer`. */
   readonly tunnel?: URL;
+  /** The name that the certificate must have, if it is not that of `peer`. */
+  readonly servername?: string;
+  /** Whether HTTP/2 is offered, or spoken without asking. */
+  readonly http2?: 'offered' | 'always';
 }
 
 const MAX_ROUTES = 4096;
-const PROXY_VARIABLES = ['http', 'https', 'all'].flatMap((scheme) => [
-  `${scheme}_proxy`,
-  `${scheme.toUpperCase()}_PROXY`,
-]);
 
-/** Decides, once a base URL, whether and how a proxy is used. */
+/** Decides, once a base URL, how its server is reached. */
 export class Router {
   readonly #routes = new Map<string, Route>();
 
-  constructor(private readonly proxy: string | false | undefined) {}
+  constructor(private readonly settings: ConnectionSettings) {}
 
   route(request: ClientRequest): Route {
-    let route = this.#routes.get(request.baseUrl);
+    const { baseUrl, crossOrigin, headers } = request;
+    const key = crossOrigin || headers.host ? `${crossOrigin} ${headers.host} ${baseUrl}` : baseUrl;
+    let route = this.#routes.get(key);
     if (route) return route;
     route = reportInvalid(
-      () => this.#plan(request.baseUrl),
+      () => this.#plan(request),
       (reason) => {
         throw new CoApiArgumentError(reason, request.call.describe(request));
       },
     )!;
     if (this.#routes.size >= MAX_ROUTES) this.#routes.clear();
-    this.#routes.set(request.baseUrl, route);
+    this.#routes.set(key, route);
     return route;
   }
 
-  #plan(baseUrl: string): Route {
+  #plan({ baseUrl, crossOrigin, headers: { host } }: ClientRequest): Route {
     if (!/^https?:\/\//i.test(baseUrl) || !URL.canParse(baseUrl)) {
       throw new InvalidValueError('the base URL is not an http:// or https:// URL.');
     }
     const url = new URL(baseUrl);
+    const secure = url.protocol === 'https:';
     const prefix = url.pathname.replace(/\/+$/, '');
-    const proxy =
-      this.proxy === undefined
-        ? environmentProxy(url)
-        : this.proxy
-          ? new URL(this.proxy)
-          : undefined;
-    if (!proxy || url.protocol === 'https:' || isSocks(proxy)) {
-      return { peer: url, origin: url.origin, prefix, tunnel: proxy };
+    const proxy = this.#proxyFor(url);
+    // These two settings describe the client's own server, if it has one, and not those it leads to.
+    const elsewhere = crossOrigin && this.settings.baseUrl !== undefined;
+    const always = this.settings.http2 === 'always' && !elsewhere;
+    const ownName = elsewhere ? undefined : this.settings.tls?.servername;
+
+    if (proxy && !secure && !always && !isSocks(proxy)) {
+      const { origin } = proxy;
+      const headers = { host: url.host, ...proxyAuthorization(proxy) };
+      const key = `via ${origin}`;
+      return { peer: new URL(origin), origin, key, prefix: url.origin + prefix, headers };
     }
-    const headers = { host: url.host, ...proxyAuthorization(proxy) };
-    return {
-      peer: new URL(proxy.origin),
-      origin: proxy.origin,
-      prefix: url.origin + prefix,
-      headers,
-    };
+    const servername = secure ? (ownName ?? nameBehindAddress(url, host)) : undefined;
+    const http2 = always ? 'always' : secure && this.settings.http2 ? 'offered' : undefined;
+    const key = [url.origin, servername, http2, proxy?.origin].join(' ');
+    return { peer: url, origin: url.origin, key, prefix, tunnel: proxy, servername, http2 };
   }
+
+  #proxyFor(url: URL): URL | undefined {
+    const { proxy, noProxy = [] } = this.settings;
+    const { host, port } = addressOf(url);
+    if (proxy === false || bypassesProxy(noProxy, host, port)) return undefined;
+    if (proxy) return new URL(proxy);
+    const found = variable(`${url.protocol.slice(0, -1)}_proxy`) || variable('all_proxy');
+    if (!found || bypassesProxy(splitNoProxy(variable('no_proxy')), host, port)) return undefined;
+    // Like curl, take a proxy with no scheme for an HTTP one, whatever the request's scheme.
+    const whole = found.includes('://') ? found : `http://${found}`;
+    if (isProxyUrl(whole)) return new URL(whole);
+    throw new InvalidValueError(
+      'HTTP_PROXY, HTTPS_PROXY or ALL_PROXY is not an http, https or socks5 URL. Correct it, or set `proxy`.',
+    );
+  }
+}
+
+function variable(name: string): string {
+  return process.env[name] || process.env[name.toUpperCase()] || '';
+}
+
+/** A server that is called by its address is known by the name in the `Host` header. */
+function nameBehindAddress(url: URL, hostHeader: string | undefined): string | undefined {
+  if (!hostHeader || !isIP(addressOf(url).host) || !URL.canParse(`https://${hostHeader}`))
+    return undefined;
+  const { host } = addressOf(new URL(`https://${hostHeader}`));
+  return isIP(host) ? undefined : host;
+}
+
+/** The host and port, as a socket takes them. */
+export function addressOf(url: URL): { host: string; port: number } {
+  const standardPort = url.protocol === 'https:' ? 443 : isSocks(url) ? 1080 : 80;
+  return { host: url.hostname.replace(/^\[|]$/g, ''), port: Number(url.port) || standardPort };
 }
 
 /** The request target, as it stands in the request line. */
@@ -89,18 +129,4 @@ export function proxyAuthorization({ username, password }: URL): RequestHeaders 
 
 export function isProxyUrl(text: string): boolean {
   return /^(https?|socks5h?):\/\/[^/]/i.test(text) && URL.canParse(text);
-}
-
-function environmentProxy(url: URL): URL | undefined {
-  const found = getProxyForUrl(url.href);
-  if (!found) return undefined;
-  // Like curl, take a proxy with no scheme for an HTTP one, whatever the request's scheme.
-  const bare = found.replace(/^\w+:\/\//, '');
-  const proxy = PROXY_VARIABLES.some((name) => process.env[name] === bare)
-    ? `http://${bare}`
-    : found;
-  if (isProxyUrl(proxy)) return new URL(proxy);
-  throw new InvalidValueError(
-    'HTTP_PROXY, HTTPS_PROXY or ALL_PROXY is not an http, https or socks5 URL. Correct it, or set `proxy`.',
-  );
 }

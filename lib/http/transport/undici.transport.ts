@@ -1,27 +1,32 @@
-import { Pool, type Dispatcher } from 'undici';
 import { CoApiArgumentError } from '../../errors/argument.error.js';
 import type { ClientRequest } from '../client-request.js';
 import type { ClientResponse } from '../client-response.js';
-import type { ResponseHeaders } from '../headers.js';
-import { Attempt } from './attempt.js';
 import type { ConnectionSettings } from './connection.settings.js';
 import { Connector } from './connector.js';
-import { Router, targetOf, type Route } from './router.js';
+import { Http1Pool } from './http1.pool.js';
+import { Http2Pool } from './http2.pool.js';
+import { RoutedAttempt, type Pool, type PoolContext } from './pool.js';
+import { Router, type Route } from './router.js';
 import type { Transport } from './transport.js';
-import { uploadOf } from './upload.js';
 
-const POOLS_BEFORE_SWEEP = 64;
+const MAX_REMEMBERED = 4096;
 
-/** The default transport: undici's lowest-level API, with one pool an origin. */
+/**
+ * The default transport: undici for HTTP/1.1, and `node:http2`. undici 7's own HTTP/2 takes a
+ * connection for each call, and fails the calls in flight when a server retires a connection.
+ */
 export class UndiciTransport implements Transport {
-  readonly #pools = new Map<string, Pool>();
+  /** By their route's key. A pool leaves when it is empty, as instances come and go. */
+  readonly #http1Pools = new Map<string, Pool>();
+  readonly #http2Pools = new Map<string, Pool>();
+  /** The keys of the routes whose server has turned HTTP/2 down. */
+  readonly #http1Only = new Set<string>();
   readonly #router: Router;
-  #connector: Connector | undefined;
-  #connectTimeout = 0;
-  #sweepAt = POOLS_BEFORE_SWEEP;
+  readonly #connector: Connector;
 
   constructor(private readonly settings: ConnectionSettings) {
-    this.#router = new Router(settings.proxy);
+    this.#router = new Router(settings);
+    this.#connector = new Connector(settings);
   }
 
   send(request: ClientRequest): Promise<ClientResponse> {
@@ -33,76 +38,37 @@ export class UndiciTransport implements Transport {
           "the Axios option proxy needs transport: 'node'. Or use the client's own `proxy` setting.";
         throw new CoApiArgumentError(reason, call.describe(request));
       }
-      this.#connectTimeout = call.settings.connectTimeout;
-      const attempt = new Attempt(request, resolve, reject);
-      const { body, headers } = uploadOf(attempt);
-      const options = {
-        method: request.method,
-        path: targetOf(route, request.path),
-        headers: route.headers ? { ...route.headers, ...headers } : headers,
-        body,
-      };
-      (this.#pools.get(route.origin) ?? this.#open(route)).dispatch(options, new Handler(attempt));
+      this.#poolFor(route).send(new RoutedAttempt(route, request, resolve, reject));
     });
   }
 
   async close(): Promise<void> {
-    const closing = [...this.#pools.values()].map((pool) => pool.destroy());
-    this.#pools.clear();
-    this.#connector?.close();
+    const pools = [...this.#http2Pools.values(), ...this.#http1Pools.values()];
+    const closing = pools.map(async (pool) => pool.close());
+    this.#connector.close();
     await Promise.all(closing);
   }
 
-  #open(route: Route): Pool {
-    if (this.#pools.size >= this.#sweepAt) this.#sweep();
-    const connector = (this.#connector ??= new Connector(this.settings));
-    const pool = new Pool(route.origin, {
-      connections: this.settings.maxConnections,
-      // undici's own timers are too coarse, and the attempt has its own.
-      headersTimeout: 0,
-      bodyTimeout: 0,
-      connect: (_options, done) =>
-        void connector.connect(route, this.#connectTimeout).then(
-          (socket) => done(null, socket),
-          (error: Error) => done(error, null),
-        ),
-    });
-    this.#pools.set(route.origin, pool);
+  #poolFor(route: Route): Pool {
+    const http2 = route.http2 !== undefined && !this.#http1Only.has(route.key);
+    const pools = http2 ? this.#http2Pools : this.#http1Pools;
+    const known = pools.get(route.key);
+    if (known) return known;
+    const context: PoolContext = {
+      settings: this.settings,
+      connector: this.#connector,
+      onEmpty: () => pools.get(route.key) === pool && pools.delete(route.key),
+    };
+    const pool: Pool = http2
+      ? new Http2Pool(route, context, (attempt) => this.#downgrade(route, attempt))
+      : new Http1Pool(route, context);
+    pools.set(route.key, pool);
     return pool;
   }
 
-  /** Instances come and go, and `@RequestUrl` may name any host, so unused pools must not pile up. */
-  #sweep(): void {
-    for (const [origin, pool] of this.#pools) {
-      if (pool.stats.size > 0 || pool.stats.connected > 0) continue;
-      this.#pools.delete(origin);
-      void pool.destroy();
-    }
-    this.#sweepAt = Math.max(POOLS_BEFORE_SWEEP, this.#pools.size * 2);
-  }
-}
-
-class Handler implements Dispatcher.DispatchHandler {
-  constructor(private readonly attempt: Attempt) {}
-
-  onRequestStart(controller: Dispatcher.DispatchController): void {
-    this.attempt.control(controller);
-    this.attempt.sending();
-  }
-
-  onResponseStart(_controller: unknown, status: number, headers: ResponseHeaders): void {
-    this.attempt.head(status, headers);
-  }
-
-  onResponseData(_controller: unknown, chunk: Buffer): void {
-    this.attempt.data(chunk);
-  }
-
-  onResponseEnd(): void {
-    this.attempt.end();
-  }
-
-  onResponseError(_controller: unknown, error: Error): void {
-    this.attempt.error(error);
+  #downgrade(route: Route, attempt: RoutedAttempt | undefined): void {
+    if (this.#http1Only.size >= MAX_REMEMBERED) this.#http1Only.clear();
+    this.#http1Only.add(route.key);
+    if (attempt) this.#poolFor(route).send(attempt);
   }
 }

@@ -1,63 +1,94 @@
 import { Readable } from 'node:stream';
 import { CoApiArgumentError } from '../../errors/argument.error.js';
 import { describeFailure } from '../../errors/redaction.js';
+import type { ClientRequest } from '../client-request.js';
 import { asBytes, deriveStream } from '../codec/byte-source.js';
-import type { RequestHeaders } from '../headers.js';
-import type { Attempt } from './attempt.js';
 
-/** The body and headers as a transport takes them. */
-export interface Upload {
-  readonly body: Buffer | Readable | undefined;
-  readonly headers: RequestHeaders;
+/** Flow control lets little more than one window out before a server refuses a stream. */
+const MAX_KEPT = 2 ** 20;
+
+type Pulled = Promise<IteratorResult<Buffer>>;
+
+/** What an upload needs of its attempt. */
+export interface UploadOwner {
+  readonly request: ClientRequest;
+  awaitSource(waiting: boolean): void;
+  abandon(error: unknown): void;
 }
 
-export function uploadOf(attempt: Attempt): Upload {
-  const { body, headers } = attempt.request;
-  if (body === undefined || Buffer.isBuffer(body)) return { body, headers };
-  if (body instanceof Readable) {
-    return { body: deriveStream(watch(body, attempt, headers['content-length']), [body]), headers };
+/** A request body that is read from a stream or a Blob while it is sent. */
+export class Upload {
+  #chunks: AsyncIterator<Buffer> | undefined;
+  #stream: Readable | undefined;
+  /** All that was read so far, for as long as it may be needed again. */
+  #kept: Pulled[] | undefined = [];
+  #size = 0;
+
+  constructor(
+    private readonly source: Readable | Blob,
+    private readonly owner: UploadOwner,
+  ) {}
+
+  /** Whether `open` can give the body from its start. */
+  get rewindable(): boolean {
+    return this.#kept !== undefined;
   }
-  const length = String(body.size);
-  return {
-    body: deriveStream(watch(body.stream(), attempt, length), []),
-    headers: { ...headers, 'content-length': length },
-  };
-}
 
-/** A failing source is the caller's fault, not the server's, and so is a slow one. */
-async function* watch(
-  source: AsyncIterable<unknown>,
-  attempt: Attempt,
-  length?: string,
-): AsyncIterable<Buffer> {
-  const expected = length === undefined ? undefined : Number(length);
-  const limit = attempt.request.call.nodeOptions?.maxBodyLength ?? Infinity;
-  let size = 0;
-  try {
-    attempt.expectNothing();
-    for await (const chunk of source) {
-      const bytes = asBytes(chunk) ?? Buffer.from(chunk as string, encodingOf(source));
-      size += bytes.length;
-      if (size > (expected ?? Infinity)) break;
-      if (size > limit) throw new Error(`it is larger than the maxBodyLength of ${limit} bytes`);
-      attempt.expectProgress();
-      yield bytes;
-      attempt.expectNothing();
+  /** The body from its start. With `keep`, its start is kept in case the server refuses it. */
+  open(keep = false): Readable {
+    const earlier = [...this.#kept!].reverse();
+    if (!keep) this.forget();
+    const next = (): Pulled => earlier.pop() ?? this.#pull();
+    this.#stream?.destroy();
+    return (this.#stream = deriveStream({ [Symbol.asyncIterator]: () => ({ next }) }, []));
+  }
+
+  /** The server has taken the request, so the body is not needed again. */
+  forget(): void {
+    this.#kept = undefined;
+  }
+
+  close(): void {
+    this.forget();
+    this.#stream?.destroy();
+    if (this.source instanceof Readable) this.source.destroy();
+    this.#chunks?.return?.().catch(() => {});
+  }
+
+  #pull(): Pulled {
+    if (this.#size > MAX_KEPT) this.forget();
+    const pulled = (this.#chunks ??= this.#read()).next();
+    this.#kept?.push(pulled);
+    return pulled;
+  }
+
+  /** A failing source is the caller's fault, not the server's, and so is a slow one. */
+  async *#read(): AsyncGenerator<Buffer> {
+    const { source, owner } = this;
+    const { request } = owner;
+    const length = source instanceof Blob ? source.size : request.headers['content-length'];
+    const expected = length === undefined ? undefined : Number(length);
+    const limit = request.call.nodeOptions?.maxBodyLength ?? Infinity;
+    const encoding = (source as Partial<Readable>).readableEncoding ?? 'utf8';
+    try {
+      owner.awaitSource(true);
+      for await (const chunk of source instanceof Blob ? source.stream() : source) {
+        const bytes = asBytes(chunk) ?? Buffer.from(chunk as string, encoding);
+        this.#size += bytes.length;
+        if (this.#size > (expected ?? Infinity)) break;
+        if (this.#size > limit)
+          throw new Error(`it is larger than the maxBodyLength of ${limit} bytes`);
+        owner.awaitSource(false);
+        yield bytes;
+        owner.awaitSource(true);
+      }
+      if (this.#size !== (expected ?? this.#size))
+        throw new Error(`its size is not its Content-Length of ${length}`);
+      owner.awaitSource(false);
+    } catch (error) {
+      const reason = `the body's stream failed: ${describeFailure(error)}`;
+      owner.abandon(new CoApiArgumentError(reason, request.call.describe(request)));
+      throw error;
     }
-    if (size !== (expected ?? size))
-      throw new Error(`its size is not its Content-Length of ${length}`);
-    attempt.expectProgress();
-  } catch (error) {
-    const { request } = attempt;
-    const reason = `the body's stream failed: ${describeFailure(error)}`;
-    // When the transport closed the stream, its own error tells more, and comes first.
-    const closed = (error as { code?: string } | undefined)?.code === 'ERR_STREAM_PREMATURE_CLOSE';
-    if (closed) await new Promise(setImmediate);
-    attempt.abandon(new CoApiArgumentError(reason, request.call.describe(request)));
-    throw error;
   }
-}
-
-function encodingOf(source: object): BufferEncoding {
-  return (source as Partial<Readable>).readableEncoding ?? 'utf8';
 }

@@ -12,7 +12,7 @@ import { inboundRequests } from '../../http/inbound-request.js';
 import type { CallSupervisor } from '../call.supervisor.js';
 import type { Pipeline } from '../pipeline.js';
 import { isStreamed, readBody } from '../response/answer.js';
-import { toAxiosError } from './axios.error.js';
+import { AxiosRequestView, toAxiosError } from './axios.error.js';
 import { applyAxiosOptions, type TransportKind } from './axios.options.js';
 import { hasOwnDecoder, readLikeAxios, toAxiosHeaders } from './axios.transforms.js';
 import { readConfig } from './config.reader.js';
@@ -57,10 +57,11 @@ export function createAxiosAdapter(target: AdapterTarget): AxiosAdapter {
         headers: toAxiosHeaders(headers),
         data,
         config,
+        request: origin ? undefined : new AxiosRequestView(call),
       };
     } catch (error) {
       if (config.signal?.aborted) throw new axios.CanceledError(undefined, config as never);
-      throw toAxiosError(error, config);
+      throw toAxiosError(error, config, call);
     }
     if (accepted) return answer;
     const code =
@@ -69,7 +70,7 @@ export function createAxiosAdapter(target: AdapterTarget): AxiosAdapter {
       `Request failed with status code ${answer.status}`,
       code,
       config,
-      undefined,
+      (answer.request ??= new AxiosRequestView(call)),
       answer,
     );
   };
@@ -86,6 +87,9 @@ function send(
   try {
     applyAxiosOptions(config, call, target.transport);
     draft = readConfig(config, origin, pipeline.defaults.baseUrl);
+    if (!origin) call.spellings = pipeline.defaults.spellings;
+    // Axios has its own entry for a Content-Type that is not set.
+    call.spell(Object.keys(config.headers).filter((name) => config.headers[name] !== null));
   } catch (error) {
     if (!(error instanceof InvalidValueError)) throw error;
     const request = { method: String(config.method).toUpperCase(), url: config.url ?? '' };

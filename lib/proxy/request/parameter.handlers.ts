@@ -29,7 +29,7 @@ function named(
   name: string | undefined,
   check: (name: string) => string,
   put: Put,
-  checkEntry = check,
+  putEntry: Put = (key, value, builder) => put(check(key), value, builder),
 ): ParameterHandler {
   if (name !== undefined) {
     const checked = check(name);
@@ -37,7 +37,7 @@ function named(
   }
   return (entries, builder) => {
     for (const [key, value] of entriesOf(entries)) {
-      if (value !== null && value !== undefined) put(checkEntry(key), value, builder);
+      if (value !== null && value !== undefined) putEntry(key, value, builder);
     }
   };
 }
@@ -45,6 +45,11 @@ function named(
 const putHeader: Put = (name, value, { draft }) => {
   const text = toHeaderValue(name, value);
   if (text !== undefined) draft.headers[name] = text;
+};
+
+const putCallerHeader: Put = (name, value, builder) => {
+  putHeader(callerHeaderName(name), value, builder);
+  (builder.headerNames ??= []).push(name);
 };
 
 const putCookie: Put = (name, value, builder) => {
@@ -67,7 +72,7 @@ const putCallOptions: ParameterHandler = (value, builder) => {
   if (timeout !== undefined || retry !== undefined) builder.overrides = { timeout, retry };
   for (const [name, header] of headers ? entriesOf(headers) : []) {
     if (header === null) builder.draft.headers[headerName(name)] = null;
-    else if (header !== undefined) putHeader(callerHeaderName(name), header, builder);
+    else if (header !== undefined) putCallerHeader(name, header, builder);
   }
 };
 
@@ -89,7 +94,7 @@ export const HANDLER_FACTORIES: Record<ParameterKind, HandlerFactory> = {
     named(name, encodeComponent, (key, value, { pairs }) =>
       addPairs(pairs, key, value, options.style),
     ),
-  header: ({ name }) => named(name, headerName, putHeader, callerHeaderName),
+  header: ({ name }) => named(name, headerName, putHeader, putCallerHeader),
   cookie: ({ name }) => named(name, cookieName, putCookie),
   part:
     ({ name, options }) =>

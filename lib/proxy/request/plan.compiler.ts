@@ -12,7 +12,7 @@ import { parseBaseUrl } from '../../http/base-url.js';
 import type { CallSettings } from '../../http/call.js';
 import { EVENT_STREAM_TYPE, JSON_TYPE, NDJSON_TYPE } from '../../http/codec/media-type.js';
 import { toText } from '../../http/codec/text-value.js';
-import { headerName, headerValue } from '../../http/headers.js';
+import { headerName, headerValue, withSpellings } from '../../http/headers.js';
 import { cookieName, toHttpMethod } from './header-values.js';
 import type { RequestDefaults } from './request.defaults.js';
 import type { RequestPlan } from './request.plan.js';
@@ -95,6 +95,10 @@ export function compilePlan(
     baseUrl: origin && checked(': its URL', () => parseBaseUrl(origin)),
     bringsBaseUrl: !template || origin !== undefined || wholeUrl || hasParameter(method, 'baseUrl'),
     ownHeaders: headersOf(accept ? { accept: [accept].flat().join(', ') } : undefined),
+    spellings: withSpellings(defaults.spellings, [
+      ...Object.keys(options.headers ?? {}),
+      ...method.parameters.map(({ kind, name }) => (kind === 'header' ? name : undefined)),
+    ]),
     configuredHeaders: headersOf(options.headers),
     contentType:
       contentType && (headersOf({ 'content-type': contentType })['content-type'] ?? undefined),

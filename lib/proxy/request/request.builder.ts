@@ -16,6 +16,8 @@ export class RequestBuilder {
   source = '';
   readonly variables: Variable[] = [];
   readonly pairs: string[] = [];
+  /** The headers that the caller's data names, as it wrote them. */
+  headerNames: string[] | undefined;
   cookies: string[] | undefined;
   parts: Part[] | undefined;
   url: string | undefined;

@@ -3,7 +3,7 @@ import { originOf } from '../../http/base-url.js';
 import type { CallSettings } from '../../http/call.js';
 import { addPairs } from '../../http/codec/pair.encoder.js';
 import { encodeComponent } from '../../http/codec/text-value.js';
-import { headerValue } from '../../http/headers.js';
+import { headerValue, type Spellings } from '../../http/headers.js';
 import { ACCEPT_ENCODING } from '../../http/transport/decompressor.js';
 import type { RequestDraft } from './request.draft.js';
 
@@ -21,6 +21,7 @@ export interface VersioningSettings {
 export interface RequestDefaults {
   readonly baseUrl?: string;
   readonly headers: Readonly<Record<string, string | null>>;
+  readonly spellings: Spellings;
   readonly query: Readonly<Record<string, unknown>>;
   readonly pathVariables: Readonly<Record<string, string | null>>;
   readonly versioning?: VersioningSettings;
@@ -42,7 +43,7 @@ export function completeHeaders(
   };
   if (!draft.crossOrigin) {
     overlay(headers, defaults.headers);
-    const name = defaults.versioning?.header;
+    const name = defaults.versioning?.header?.toLowerCase();
     if (name && version !== undefined) headers[name] = headerValue(name, version);
   }
   overlay(headers, draft.headers);

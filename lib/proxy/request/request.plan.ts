@@ -5,6 +5,7 @@ import { InvalidValueError } from '../../errors/invalid-value.error.js';
 import type { Call, CallSettings } from '../../http/call.js';
 import type { Operation } from '../../http/client-request.js';
 import { MultipartBody } from '../../http/codec/multipart.encoder.js';
+import type { Spellings } from '../../http/headers.js';
 import { compileBindings, type Binding } from './parameter.bindings.js';
 import { compilePath, encodeVariable, type Fill } from './path.builder.js';
 import type { PlanEnvironment } from './plan.compiler.js';
@@ -36,6 +37,7 @@ export interface RequestPlan {
   readonly ownHeaders: Readonly<Record<string, string | null>>;
   /** The decorators' `headers`, which may hold credentials. */
   readonly configuredHeaders: Readonly<Record<string, string | null>>;
+  readonly spellings: Spellings;
   readonly contentType: string | undefined;
   readonly defaultAccept: string | undefined;
   readonly paramsAsForm: boolean;
@@ -58,6 +60,8 @@ export function buildRequest(
       builder.source = binding.source;
       binding.apply(args[binding.index], builder);
     }
+    call.spellings = plan.spellings;
+    if (builder.headerNames) call.spell(builder.headerNames);
     if (builder.overrides)
       call.settings = plan.environment.forCall(call.settings, builder.overrides);
     builder.source = '';
@@ -129,8 +133,9 @@ function finishHeaders(plan: RequestPlan, { draft, cookies }: RequestBuilder): v
   }
   if (!cookies) return;
   const inherited = draft.crossOrigin ? undefined : plan.environment.defaults.headers.cookie;
-  const names = cookies.map((cookie) => cookie.slice(0, cookie.indexOf('=') + 1));
+  const nameOf = (cookie: string): string => cookie.slice(0, cookie.indexOf('=') + 1);
+  const names = new Set(cookies.map(nameOf));
   const others = ('cookie' in headers ? headers.cookie : inherited)?.split(/;\s*/) ?? [];
-  const kept = others.filter((cookie) => cookie && !names.some((name) => cookie.startsWith(name)));
+  const kept = others.filter((cookie) => cookie && !names.has(nameOf(cookie)));
   headers.cookie = [...kept, ...cookies].join('; ');
 }

@@ -8,7 +8,7 @@ import {
 import { isEndpoint } from '../../auth/oauth2/authorization-server.api.js';
 import { InvalidValueError } from '../../errors/invalid-value.error.js';
 import { callback, component, integer, list, oneOf, secret, text } from './leaves.js';
-import { pemOrFile } from './pem.leaf.js';
+import { pemOrFile } from './certificate.leaves.js';
 import { leaf, section } from './schema.js';
 
 type Setting<K extends keyof AuthSettings> = NonNullable<AuthSettings[K]>;

@@ -1,14 +1,17 @@
+import { isIP } from 'node:net';
 import { InvalidValueError } from '../../errors/invalid-value.error.js';
 import { parseBaseUrl } from '../../http/base-url.js';
 import type { Codec } from '../../http/codec/codec.js';
 import { toText } from '../../http/codec/text-value.js';
 import { headerName, headerValue } from '../../http/headers.js';
 import type { TlsSettings } from '../../http/transport/connection.settings.js';
+import { isNoProxyRule, splitNoProxy } from '../../http/transport/no-proxy.js';
 import { isProxyUrl } from '../../http/transport/router.js';
 import type { Transport } from '../../http/transport/transport.js';
 import type { VersioningSettings } from '../../proxy/request/request.defaults.js';
 import type { ClientSettings, InstanceOrClass } from '../client.settings.js';
 import { authSchema } from './auth.schema.js';
+import { pemOrFile, pfxOrFile } from './certificate.leaves.js';
 import {
   asBoolean,
   callback,
@@ -20,11 +23,11 @@ import {
   list,
   nameOrComponent,
   oneOf,
+  relaxed,
   secret,
   size,
   text,
 } from './leaves.js';
-import { pemOrFile } from './pem.leaf.js';
 import { circuitBreakerSchema, retrySchema } from './resilience.schema.js';
 import { dictionary, leaf, section, type Leaf } from './schema.js';
 
@@ -43,7 +46,9 @@ function checked<T>(parse: (value: unknown) => T, traits?: Partial<Leaf<T>>): Le
   }, traits);
 }
 
-const header = checked((value) => headerName(toText(value)));
+const headerKey = checked((value) => headerName(toText(value)));
+/** A header's name, as it was written. */
+const header = leaf((value) => headerKey.parse(value) && toText(value));
 const wellFormed = checked(toText);
 
 const serviceId = leaf((value): string => {
@@ -64,6 +69,36 @@ const proxy = leaf(
   },
   { secret: true },
 );
+
+const noProxyRule = leaf((value): string => {
+  if (typeof value === 'string' && isNoProxyRule(value)) return value;
+  throw new InvalidValueError(
+    'is no host, domain or address range. Write it like corp.test:8443 or 10.0.0.0/8.',
+  );
+});
+
+const noProxy = leaf((value) =>
+  list(noProxyRule).parse(
+    typeof value === 'string' && !/^\[\s*["\]]/.test(value) ? splitNoProxy(value) : value,
+  ),
+);
+
+const http2 = leaf((value): boolean | 'always' => {
+  if (typeof value === 'string' && relaxed(value) === 'always') return 'always';
+  try {
+    return flag.parse(value);
+  } catch {
+    throw expected('true, false or always', value);
+  }
+});
+
+const servername = leaf((value): string => {
+  const name = text.parse(value);
+  if (/^[\w-]+(\.[\w-]+)*$/.test(name) && !isIP(name)) return name;
+  throw new InvalidValueError(
+    'must be a host name such as api.bank.test, with no scheme or port, and no IP address.',
+  );
+});
 
 const codec = leaf(
   (value): Codec => {
@@ -103,7 +138,7 @@ export const clientSchema = section<ClientSettings>()({
   adapterFactory: component<Given<'adapterFactory'>>('create'),
   headers: dictionary(
     checked((value) => headerValue('value', toText(value)), { secret: true }),
-    header.parse,
+    headerKey.parse,
   ),
   query: dictionary(
     checked((value) => (Array.isArray(value) ? value.map(toText) : toText(value)), {
@@ -127,14 +162,20 @@ export const clientSchema = section<ClientSettings>()({
     component<InstanceOrClass<Transport>>('send'),
   ),
   proxy,
+  noProxy,
   tls: section<TlsSettings>()({
     ca: pemOrFile,
     cert: pemOrFile,
     key: pemOrFile,
+    pfx: pfxOrFile,
     passphrase: secret,
+    servername,
+    rejectUnauthorized: flag,
   }),
-  http2: flag,
+  http2,
   maxConnections: integer(1),
+  idleTimeout: duration,
+  maxConnectionAge: duration,
   auth: authSchema,
   retry: retrySchema,
   circuitBreaker: circuitBreakerSchema,

@@ -1,0 +1,177 @@
+import type { Socket } from 'node:net';
+import { Client, type buildConnector, type Dispatcher } from 'undici';
+import { spelledHeaders, type ResponseHeaders } from '../headers.js';
+import { switchedProtocols } from './attempt.js';
+import { limitAge } from './connection.settings.js';
+import { ContinueFilter } from './continue.filter.js';
+import type { PoolContext, RoutedAttempt } from './pool.js';
+import { targetOf, type Route } from './router.js';
+import { codedError } from './transport-failure.js';
+import { Upload } from './upload.js';
+
+/** The longest that a timer can wait. */
+const FOREVER = 2 ** 31 - 1;
+const ABANDONED = new Error('The request was abandoned');
+
+/** What a connection tells its pool. */
+export interface Http1Owner {
+  /** It is free for another attempt. */
+  release(connection: Http1Connection): void;
+  /** It has ended. */
+  remove(connection: Http1Connection): void;
+}
+
+/** One HTTP/1.1 connection, which carries one attempt at a time through undici's lowest-level API. */
+export class Http1Connection implements Dispatcher.DispatchHandler {
+  readonly #client: Client;
+  #socket: Socket | undefined;
+  #filter: ContinueFilter | undefined;
+  #ageLimit: NodeJS.Timeout | undefined;
+  #retired = false;
+  #attempt: RoutedAttempt | undefined;
+  #controller: Dispatcher.DispatchController | undefined;
+  #status = 0;
+  #endsByClosing = false;
+
+  constructor(
+    private readonly route: Route,
+    private readonly context: PoolContext,
+    private readonly owner: Http1Owner,
+  ) {
+    const { idleTimeout } = context.settings;
+    const keepAlive = idleTimeout === 0 ? FOREVER : idleTimeout;
+    this.#client = new Client(route.origin, {
+      // undici's own timers are too coarse, and the attempt has its own.
+      headersTimeout: 0,
+      bodyTimeout: 0,
+      keepAliveTimeout: keepAlive,
+      keepAliveMaxTimeout: keepAlive,
+      connect: (_options, done) => this.#connect(done),
+    }).on('disconnect', () => this.#attempt ?? void this.destroy());
+  }
+
+  send(attempt: RoutedAttempt): void {
+    const { request, route } = attempt;
+    this.#attempt = attempt;
+    this.#status = 0;
+    try {
+      const { body, headers } = attempt;
+      const options = {
+        method: request.method,
+        path: targetOf(route, request.path),
+        headers: spelledHeaders(
+          route.headers ? { ...route.headers, ...headers } : headers,
+          request.call.spellings,
+        ),
+        body: body instanceof Upload ? body.open() : body,
+        // undici would reconnect for each new Host header. The route has the name that counts.
+        servername: 'route',
+      };
+      this.#client.dispatch(options, this);
+    } catch (error) {
+      this.onResponseError(undefined, error as Error);
+    }
+  }
+
+  destroy(error?: Error): Promise<void> {
+    this.#retired = true;
+    clearTimeout(this.#ageLimit);
+    this.owner.remove(this);
+    return this.#client.destroy(error ?? null).catch(() => {});
+  }
+
+  onRequestStart(controller: Dispatcher.DispatchController): void {
+    const attempt = this.#attempt;
+    // Unlike an abort, this drops the request and keeps the connection.
+    if (!attempt || attempt.over) throw ABANDONED;
+    this.#controller = controller;
+    this.#filter!.expectHead();
+    attempt.control({
+      pause: () => controller.pause(),
+      // The consumer may be running inside undici's parser, which cannot be entered twice.
+      resume: () => queueMicrotask(attempt.guard(() => controller.resume())),
+      abort: () => controller.abort(ABANDONED),
+    });
+    attempt.sending();
+  }
+
+  onResponseStart(_controller: unknown, status: number, headers: ResponseHeaders): void {
+    if (status >= 200) {
+      this.#status = status;
+      this.#endsByClosing = !headers['content-length'] && !headers['transfer-encoding'];
+    }
+    this.#attempt?.head(status, headers);
+  }
+
+  onResponseData(_controller: unknown, chunk: Buffer): void {
+    this.#attempt?.data(chunk);
+  }
+
+  onResponseEnd(_controller: unknown, trailers: ResponseHeaders): void {
+    const attempt = this.#attempt;
+    // A server that refuses a body may never read its rest, which would hold up the next request.
+    if (this.#status >= 300 && this.#socket!.writableLength > 0) this.#retired = true;
+    this.#finish();
+    attempt?.end(isEmpty(trailers) ? undefined : trailers);
+  }
+
+  onResponseError(_controller: unknown, error: Error): void {
+    const attempt = this.#attempt;
+    if (!attempt) return;
+    if (error !== ABANDONED || this.#controller) this.#retired = true;
+    this.#finish();
+    attempt.error(this.#status === 0 ? beforeHead(error) : error);
+  }
+
+  #finish(): void {
+    this.#attempt = this.#controller = undefined;
+    if (!this.#retired) return this.owner.release(this);
+    // undici has not finished with its queue yet.
+    queueMicrotask(() => void this.destroy());
+  }
+
+  #connect(done: buildConnector.Callback): void {
+    const attempt = this.#attempt;
+    if (!attempt || attempt.over) return queueMicrotask(() => void this.destroy());
+    this.context.connector
+      .connect(this.route, attempt.request.call.settings.connectTimeout)
+      .then(
+        (socket) => done(null, this.#adopt(socket)),
+        (error: Error) => done(error, null),
+      )
+      .catch((error: Error) => this.onResponseError(undefined, error));
+  }
+
+  /** These listeners come before undici's. */
+  #adopt(socket: Socket): Socket {
+    this.#socket = socket;
+    this.#filter = new ContinueFilter(socket);
+    clearTimeout(this.#ageLimit);
+    this.#ageLimit = limitAge(this.context.settings, () => {
+      this.#retired = true;
+      if (!this.#attempt) void this.destroy();
+    });
+    return (
+      socket
+        // undici takes a whole body for a cut one if it is paused at the last byte.
+        .on('end', () => this.#attempt?.guard(() => this.#controller?.resume())())
+        // It also takes a reset for the close that ends a body with no length.
+        .on('error', (error) => {
+          if (this.#status >= 200 && this.#status < 300 && this.#endsByClosing)
+            this.#attempt?.error(error);
+        })
+    );
+  }
+}
+
+function isEmpty(fields: object): boolean {
+  for (const _name in fields) return false;
+  return true;
+}
+
+/** Names the faults of a head that undici reports as something else. */
+function beforeHead(error: Error): Error {
+  if (error.message === 'bad upgrade') return switchedProtocols();
+  if ((error as { code?: string }).code !== 'UND_ERR_RES_CONTENT_LENGTH_MISMATCH') return error;
+  return codedError('HPE_INVALID_HEADER_TOKEN', 'the headers cannot be read');
+}
