@@ -1,5 +1,5 @@
 import { CoApiError } from './coapi.error.js';
-import { redactUrl } from './redaction.js';
+import { plainText, redactUrl } from './redaction.js';
 
 /** The call that an error belongs to. */
 export interface CallInfo {
@@ -31,7 +31,7 @@ export class CoApiCallError extends CoApiError implements CallInfo {
     const request = `${call.method} ${url}`.trim();
     const tries = call.attempts > 1 ? `, ${call.attempts} attempts` : '';
     super(
-      `${call.client}.${call.operation}${request && ` (${request}${tries})`}: ${reason}`,
+      plainText(`${call.client}.${call.operation}${request && ` (${request}${tries})`}: ${reason}`),
       options,
     );
     this.client = call.client;

@@ -1,12 +1,17 @@
-/** What stands in place of a secret. */
-export const MASK = '***';
+import { isCardField, isSecretName, MASK, maskCardNumbers, maskFields } from './sensitive-data.js';
 
-const SECRET_NAME = /auth|cookie|token|secret|passw|credential|session|signature|api[-_]?key/i;
-const CARD_FIELD = /^(pan|cv[cv]2?|iban)$|(card|account)[-_]?(number|no)$|security[-_]?code$/i;
-const SECRET_JSON_FIELD = /("[\w-]*(?:token|secret|password)[\w-]*"\s*:\s*")[^"]*/gi;
+export { MASK };
+
 /** A shorter value is masked only as a whole word: it would otherwise match inside other words. */
 const MIN_EMBEDDED_SECRET = 6;
 const MAX_DEPTH = 12;
+const URL_IN_TEXT = /\b[a-z][a-z\d]{0,9}:\/\/[^\s"'<>]+/gi;
+/** Punctuation that belongs to the sentence around a URL. */
+const AFTER_URL = /[)\]}.,:;]{1,3}$/;
+/** What steers a terminal, starts a new line in a log, or reorders the text around it. */
+const CONTROL = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
+
+type Redact = (text: string) => string;
 
 /** The URL without its user name, password, query values and fragment. */
 export function redactUrl(url: string): string {
@@ -17,52 +22,85 @@ export function redactUrl(url: string): string {
   return `${bare}?${pairs.join('&')}`;
 }
 
-/** The text without the given secrets, the secret parts of its URLs, and JSON token fields. */
+/** The text without the given secrets, the secret parts of its URLs, secret fields and card data. */
 export function redactText(text: string, secrets: readonly string[] = []): string {
-  const longestFirst = secrets.filter(Boolean).sort((a, b) => b.length - a.length);
-  return longestFirst
-    .reduce(maskSecret, text)
-    .replace(/\b[a-z][a-z\d]{0,9}:\/\/[^\s"'<>]+/gi, redactUrl)
-    .replace(SECRET_JSON_FIELD, `$1${MASK}`);
+  return redactorOf(secrets)(text);
+}
+
+/** `redactText` for many texts with the same secrets. */
+export function redactorOf(secrets: readonly string[]): Redact {
+  const longestFirst = [...new Set(secrets)].filter(Boolean).sort((a, b) => b.length - a.length);
+  return (text) => {
+    const rest = longestFirst.reduce(maskSecret, text).replace(URL_IN_TEXT, redactUrlInText);
+    return maskCardNumbers(maskFields(rest));
+  };
 }
 
 function maskSecret(text: string, secret: string): string {
+  if (!text.includes(secret)) return text;
   if (secret.length >= MIN_EMBEDDED_SECRET) return text.replaceAll(secret, MASK);
   const escaped = secret.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
   return text.replace(new RegExp(`(?<!\\w)${escaped}(?!\\w)`, 'g'), MASK);
 }
 
-/** A failure of other people's code as one safe line. The error itself may hold a whole request. */
+function redactUrlInText(match: string): string {
+  const after = AFTER_URL.exec(match)?.[0] ?? '';
+  return redactUrl(match.slice(0, match.length - after.length)) + after;
+}
+
+/** The text as one line, with its control characters spelled out. */
+export function plainText(text: string): string {
+  return text.replace(CONTROL, (mark) =>
+    /\s/.test(mark) ? ' ' : `\\u${mark.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+}
+
+/**
+ * A failure of other people's code as one safe line. The error itself may hold a whole request.
+ * It never throws, whatever was thrown: callbacks of streams rely on that.
+ */
 export function describeFailure(error: unknown, secrets: readonly string[] = []): string {
-  const { message, code } = Object(error) as { message?: unknown; code?: unknown };
-  const text = String(message || code || (typeof error === 'string' ? error : 'unknown error'));
-  return redactText(text, secrets).replace(/\s+/g, ' ').trim();
+  return plainText(redactText(messageOf(error), secrets).replace(/\s+/g, ' ').trim());
+}
+
+function messageOf(error: unknown): string {
+  try {
+    const { message, code } = Object(error) as { message?: unknown; code?: unknown };
+    return String(message || code || (typeof error === 'string' ? error : 'unknown error'));
+  } catch {
+    return 'unknown error';
+  }
 }
 
 /** A copy of response headers that is safe to log. */
 export function redactHeaders(headers: object, secrets: readonly string[]): unknown {
+  const redact = redactorOf(secrets);
   const entries = Object.entries(headers).map(([name, value]: [string, unknown]) => {
-    if (name === 'www-authenticate') return [name, redactData(value, secrets)];
-    if (SECRET_NAME.test(name)) return [name, MASK];
-    return [name, redactData(name === 'location' ? redactUrl(String(value)) : value, secrets)];
+    if (name !== 'www-authenticate' && isSecretName(name)) return [name, MASK];
+    return [name, copy(name === 'location' ? redactUrl(String(value)) : value, redact, 0)];
   });
   return Object.fromEntries(entries);
 }
 
 /** A copy of decoded data that is safe to log and to stringify. */
-export function redactData(value: unknown, secrets: readonly string[], depth = 0): unknown {
-  if (typeof value === 'string') return redactText(value, secrets);
-  if (typeof value === 'bigint') return String(value);
+export function redactData(value: unknown, secrets: readonly string[]): unknown {
+  return copy(value, redactorOf(secrets), 0);
+}
+
+function copy(value: unknown, redact: Redact, depth: number): unknown {
+  if (typeof value === 'string') return redact(value);
+  if (typeof value === 'bigint') return maskCardNumbers(String(value));
+  if (Number.isInteger(value)) return maskCardNumbers(String(value)) === MASK ? MASK : value;
   if (typeof value !== 'object' || value === null) return value;
   if (ArrayBuffer.isView(value)) return `<${value.byteLength} bytes>`;
   if (depth > MAX_DEPTH) return '…';
-  if (Array.isArray(value)) return value.map((item) => redactData(item, secrets, depth + 1));
+  if (Array.isArray(value)) return value.map((item) => copy(item, redact, depth + 1));
   const entries = Object.entries(value).map(([name, item]: [string, unknown]) => [
-    redactText(name, secrets),
-    (typeof item === 'string' && SECRET_NAME.test(name)) ||
-    (typeof item !== 'object' && CARD_FIELD.test(name))
+    redact(name),
+    (typeof item === 'string' && isSecretName(name)) ||
+    (typeof item !== 'object' && isCardField(name))
       ? MASK
-      : redactData(item, secrets, depth + 1),
+      : copy(item, redact, depth + 1),
   ]);
   return Object.fromEntries(entries);
 }

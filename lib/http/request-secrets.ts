@@ -30,5 +30,7 @@ function credentialsOf(authorization: string): string[] {
   const credentials = authorization.slice(authorization.indexOf(' ') + 1);
   if (!/^basic /i.test(authorization)) return [credentials];
   const pair = Buffer.from(credentials, 'base64').toString();
-  return [credentials, pair.slice(pair.indexOf(':') + 1)];
+  const colon = pair.indexOf(':');
+  // Many APIs take their key as the user name.
+  return [credentials, pair.slice(0, Math.max(colon, 0)), pair.slice(colon + 1)];
 }

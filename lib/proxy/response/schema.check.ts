@@ -1,6 +1,6 @@
 import type { StandardSchema } from '../../contract/standard-schema.js';
 import { CoApiDecodeError } from '../../errors/decode.error.js';
-import { redactText } from '../../errors/redaction.js';
+import { redactorOf } from '../../errors/redaction.js';
 import type { Call } from '../../http/call.js';
 import { secretsOf } from '../../http/request-secrets.js';
 
@@ -15,12 +15,12 @@ export async function checkSchema(
 ): Promise<unknown> {
   const result = await schema['~standard'].validate(value);
   if (!result.issues) return result.value;
-  const secrets = secretsOf(call.request);
+  const redact = redactorOf(secretsOf(call.request));
   const issues = Array.from(result.issues, ({ message, path = [] }) => ({
-    message: redactText(message, secrets),
+    message: redact(message),
     path: Array.from(path, (step) => {
       const key = typeof step === 'object' ? step.key : step;
-      return typeof key === 'number' ? key : redactText(String(key), secrets);
+      return typeof key === 'number' ? key : redact(String(key));
     }),
   }));
   const summary = issues
