@@ -12,7 +12,7 @@ import {
 } from 'nestjs-coapi';
 import { clientOf, failureOf } from '../support/app.js';
 import { onEveryPath, reply } from '../support/paths.js';
-import { deadUrl, json } from '../support/server.js';
+import { deadUrl, json, startServer } from '../support/server.js';
 
 class Api {
   @GetExchange('/pay') get(
@@ -132,6 +132,82 @@ onEveryPath(({ serve }) => {
     expect(everyPrintOf(error)).not.toMatch(/42424242|'7373'|"7373"|DE8937/);
   });
 
+  test.each([
+    '{"ok":true,"cardNumber":"73737373","exp',
+    '{"ok":true,"card_number" : 73737373',
+    '{"ok":true,"card":{"cvc":"7373',
+    '{"ok":true,"password":"a\\"7373",',
+    '{"ok":true,"apiKey":"7373",',
+    '{"ok":"{\\"cvv\\":\\"7373\\"}',
+    "{'ok': True, 'iban': 'DE7373'}",
+    '<ok><p:CardNumber>7373 7373</p:CardNumber><Cvc>7373',
+    'ok=1&card%5Bcvc%5D=7373&access_token=7373',
+    '{"ok":true,"number":"4242424242424242',
+    'ok, but 4242 4242 4242 4242 has expired',
+  ])('the data in %s is masked, in a bad body and in an error body', async (text) => {
+    for (const status of [200, 402]) {
+      const { api } = await serve(Api, reply(text, 'application/json', status));
+      const error = await failureOf(api.get());
+      const shown = status === 200 ? error.text : error.toJSON().body;
+      expect(shown).toMatch(/ok.*\*\*\*/);
+      expect(shown).not.toMatch(/7373|4242/);
+      if (status === 200) expect(error.message).toContain(JSON.stringify(shown));
+    }
+  });
+
+  test('card data in half a UTF-16 body is masked', async () => {
+    const body = Buffer.from('\uFEFF{"cvc":"7373",', 'utf16le');
+    const error = await failureOf((await serve(Api, reply(body, 'application/json'))).api.get());
+    expect(error.text).toContain('{"cvc":"***",');
+  });
+
+  test('a card number is masked under any name, and other long numbers stay', async () => {
+    const kept = { order: '4242424242424241', at: 1797977351000 };
+    const body = { ...kept, number: 4242424242424242, why: 'card 378282246310005 expired' };
+    const { api } = await serve(Api, (_request, response) => json(response, body, 402));
+    expect((await failureOf(api.get())).toJSON().body).toEqual({
+      ...kept,
+      number: '***',
+      why: 'card *** expired',
+    });
+  });
+
+  test.each([
+    { auth: { type: 'basic', username: 'sk_SECRET', password: 'x' } },
+    { headers: { authorization: `Basic ${btoa('sk_SECRET:')}` } },
+  ])('an API key as the Basic user name is masked: %j', async (settings) => {
+    const handler = (_request, response) =>
+      json(response, { why: 'Invalid key sk_SECRET' }, 401, { 'x-user': 'sk_SECRET' });
+    const prints = everyPrintOf(await failureOf((await serve(Api, handler, settings)).api.get()));
+    expect(prints).toContain('Invalid key ***');
+    expect(prints).not.toContain('SECRET');
+  });
+
+  const quote = (bytes) => {
+    throw new Error(bytes.toString());
+  };
+  const QUOTING = { codecs: [{ mediaType: 'text/x-quoted', decode: quote }] };
+  const STEERING = 'a\x1b[2J\x7f\x9b\u2028\u202e\r\nz';
+
+  test.each([
+    ['a body', reply(STEERING, 'application/json')],
+    ["a codec's message", reply(STEERING, 'text/x-quoted')],
+    ['a header', reply(Buffer.from([0xff]), 'text/plain; charset=a\x9b2Jz')],
+  ])('control characters in %s do not reach the message', async (_name, handler) => {
+    const { message } = await failureOf((await serve(Api, handler, QUOTING)).api.get());
+    expect(message).toMatch(/^[ -~\uFFFD]+$/);
+    expect(message).toMatch(/a\\u00.*2J.*z/);
+  });
+
+  test.each(['): refused', ', 3 attempts): refused', ': refused', '.'])(
+    'a masked query in a nested message keeps the %j after it',
+    async (rest) => {
+      const handler = reply(`A.b (GET http://h/p?a=1&token=2${rest}`, 'text/x-quoted');
+      const error = await failureOf((await serve(Api, handler, QUOTING)).api.get());
+      expect(error.message).toContain(`failed: A.b (GET http://h/p?a=***&token=***${rest}`);
+    },
+  );
+
   test('errorMapper gives the error that the caller sees', async () => {
     const errorMapper = (error) => new RangeError(`mapped ${error.status}`);
     const { api } = await serve(Api, reply('', undefined, 409), { errorMapper });
@@ -142,6 +218,29 @@ onEveryPath(({ serve }) => {
     const { api } = await serve(Api, reply('', undefined, 404), { acceptStatus: [404] });
     expect(await api.get()).toBeUndefined();
   });
+});
+
+// At this size, work that grows faster than the text would outlast the test by minutes.
+test.each([
+  ['"', 'token'],
+  ['', '"token'],
+  ['"token"', ' '],
+  ['"token', '\\'],
+  ['"token":', '\\'],
+  ['"pan":"', '\\"'],
+  ['', '"pan":1'],
+  ['', '<token>'],
+  ['<token>', 'a '],
+  ['', 'token='],
+  ['', 'a.'],
+  ['http://h?', ')'],
+  ['http://', 'a//'],
+  ['', '4242 '],
+])('an error whose body is %j and 1 MB of %j can be logged', async (start, unit) => {
+  const text = `cvc=7373 ${start}${unit.repeat(1e6 / unit.length)}`;
+  const { url } = await startServer(reply(text, 'text/plain', 400));
+  const error = await failureOf(clientOf(Api, { baseUrl: url, ...SECRETS }).get());
+  expect(error.toJSON().body.slice(0, 8)).toBe('cvc=*** ');
 });
 
 test('toHttpException gives 502, 503 or 504, and says nothing of the remote service', async () => {

@@ -4,8 +4,9 @@ import { InvalidValueError } from '../../errors/invalid-value.error.js';
 import { describeFailure, redactText } from '../../errors/redaction.js';
 import type { Call } from '../call.js';
 import { secretsOf } from '../request-secrets.js';
-import type { Codecs } from './codec.js';
-import { foreignCharsetOf, isJson, isText, JSON_TYPE, mediaTypeOf } from './media-type.js';
+import { withoutUnhandledRejection, type Codecs } from './codec.js';
+import { isJson, isText, JSON_TYPE, mediaTypeOf } from './media-type.js';
+import { decodeText } from './text.decoder.js';
 
 export type BufferedType = 'auto' | 'json' | 'text' | 'bytes';
 
@@ -27,12 +28,12 @@ export function decodeBody(
   const codec = codecs.find(mediaType, 'decode');
   if (codec) {
     try {
-      return codec.decode(bytes, String(contentType ?? mediaType));
+      return withoutUnhandledRejection(codec.decode(bytes, String(contentType ?? mediaType)));
     } catch (error) {
       throw new InvalidValueError(`the codec for ${mediaType} failed: ${describeFailure(error)}`);
     }
   }
-  if (isJson(mediaType)) return parseJson(decodeText(bytes, contentType));
+  if (isJson(mediaType)) return parseJson(decodeText(bytes, contentType, true));
   return isText(mediaType) ? decodeText(bytes, contentType) : bytes;
 }
 
@@ -54,7 +55,9 @@ export function decodeError(
   bytes?: Buffer,
 ): CoApiDecodeError {
   const secrets = secretsOf(call.request);
-  const text = bytes && redactText(bytes.toString('utf8', 0, EXCERPT_BYTES), secrets);
+  // The zeros of UTF-16 would keep a secret from being recognised.
+  const start = bytes?.toString('utf8', 0, EXCERPT_BYTES).replaceAll('\0', '');
+  const text = start && redactText(start, secrets);
   const details = { status, text: text?.slice(0, EXCERPT_LENGTH) };
   return new CoApiDecodeError(redactText(reason, secrets), details, call.describe());
 }
@@ -66,24 +69,4 @@ function parseJson(text: string): unknown {
     if (text.trim() === '') return undefined;
     throw new InvalidValueError('the answer is not valid JSON');
   }
-}
-
-function decodeText(bytes: Buffer, contentType: unknown): string {
-  const marked = bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf;
-  const charset = marked ? undefined : (wideCharsetOf(bytes) ?? foreignCharsetOf(contentType));
-  if (charset === undefined && isUtf8(bytes)) return bytes.toString('utf8', marked ? 3 : 0);
-  try {
-    const decoder = new TextDecoder(charset, { fatal: true });
-    // Streaming keeps clear of a fast path that misreads windows-1252 in some Node versions.
-    return decoder.decode(bytes, { stream: true }) + decoder.decode();
-  } catch {
-    throw new InvalidValueError(
-      `the answer cannot be read as ${charset ?? 'UTF-8'} text; use responseType 'bytes' to get it as it is`,
-    );
-  }
-}
-
-function wideCharsetOf(bytes: Buffer): string | undefined {
-  if (bytes[0] === 0xff && bytes[1] === 0xfe) return 'utf-16le';
-  return bytes[0] === 0xfe && bytes[1] === 0xff ? 'utf-16be' : undefined;
 }

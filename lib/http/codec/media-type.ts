@@ -11,11 +11,11 @@ export function mediaTypeOf(contentType: unknown): string {
   return (end < 0 ? contentType : contentType.slice(0, end)).trim().toLowerCase();
 }
 
-/** The `charset` of a `Content-Type`, unless it is UTF-8 or absent. */
+/** The `charset` of a `Content-Type`, unless it is absent or a name of UTF-8, such as `utf8mb4`. */
 export function foreignCharsetOf(contentType: unknown): string | undefined {
   if (typeof contentType !== 'string') return undefined;
-  const charset = /;\s*charset\s*=\s*"?([^\s";]+)/i.exec(contentType)?.[1];
-  return charset === undefined || /^utf-?8$/i.test(charset) ? undefined : charset;
+  const charset = /;\s*charset\s*=\s*["']?([^\s"';,]+)/i.exec(contentType)?.[1];
+  return charset === undefined || /^utf[-_]?8/i.test(charset) ? undefined : charset;
 }
 
 export function isNdjson(mediaType: string): boolean {
