@@ -79,7 +79,7 @@ onEveryPath(({ serve }) => {
     );
     expect(await collect(api.events())).toStrictEqual([
       { event: 'tick', id: '1', data: 'a\nb' },
-      { data: '2' },
+      { id: '1', data: '2' },
     ]);
     expect(server.last.headers.accept).toBe(SSE);
   });
@@ -116,11 +116,11 @@ onEveryPath(({ serve }) => {
     ['an array that never closes', 'items', reply('[1,2', ARRAY), /ended before/],
     ['a trailing comma', 'items', reply('[1,]', ARRAY), /valid JSON array/],
     ['text after the array', 'items', reply('[1] 2', ARRAY), /valid JSON array/],
-    ['an event that never ends', 'items', reply('data: 1\n\ndata: 2\n', SSE), /middle of an event/],
+    ['a line that never ends', 'items', reply('data: 1\n\ndata: 2', SSE), /middle of an event/],
     [
       'event data that is text',
       'items',
-      reply('data: 1\n\ndata: [DONE]\n\n', SSE),
+      reply('data: 1\n\ndata: hello\n\n', SSE),
       /responseType 'events'/,
     ],
     ['a failed schema', 'numbers', reply('1\n"2"\n', NDJSON), /schema/],
@@ -140,6 +140,110 @@ onEveryPath(({ serve }) => {
     expect(seen).toEqual([1]);
     expect(error).toBeInstanceOf(CoApiDecodeError);
     expect(error.message).toMatch(message);
+  });
+
+  test.each([
+    'data: 1\n\ndata: [DONE]\n\n',
+    'data: 1\r\n\r\ndata:[DONE]\r\n',
+    'data: 1\n\ndata: [DONE]',
+    'data: 1\n\nevent: done\ndata: [DONE]\n\ndata: 2\n\n',
+  ])('[DONE] ends the items of %j', async (body) => {
+    expect(await collect((await serve(Api, reply(body, SSE))).api.items())).toEqual([1]);
+  });
+
+  test('[DONE] ends items on a connection that stays open', async () => {
+    let closed;
+    const { api } = await serve(Api, (_request, response) => {
+      closed = once(response, 'close');
+      response.writeHead(200, { 'content-type': SSE }).write('data: 1\n\ndata: [DONE]\n\n');
+    });
+    expect(await lastValueFrom(api.items$().pipe(toArray()))).toEqual([1]);
+    await closed;
+  });
+
+  test.each([
+    ['[DONE] as any other', 'data: [DONE]\n\ndata: b\n\n', [{ data: '[DONE]' }, { data: 'b' }]],
+    ['one with no blank line', 'data: a\n\ndata: b\n', [{ data: 'a' }, { data: 'b' }]],
+    ['one that ends in CR', 'event: e\rdata: a\rdata:\r', [{ event: 'e', data: 'a\n' }]],
+    ['one before an open comment', 'data: a\n: bye', [{ data: 'a' }]],
+    ['none for comments', ': ping\n\nretry: 5\n', []],
+    ['those among unknown fields', 'x: 1\ndata: a\n\n<b>\n\n', [{ data: 'a' }]],
+    [
+      'U+FFFD for a byte that is not UTF-8',
+      Buffer.from('id: \xff\nevent: \xc3\ndata: caf\xe9\n\n', 'latin1'),
+      [{ id: '\uFFFD', event: '\uFFFD', data: 'caf\uFFFD' }],
+    ],
+    [
+      'the last id, also of a block with no data, and none that holds a NUL',
+      'id: 1\n\ndata: a\n\nid: 2\0\ndata: b\n\nid\n\ndata: c\n\n',
+      [{ id: '1', data: 'a' }, { id: '1', data: 'b' }, { data: 'c' }],
+    ],
+  ])('events give %s', async (_name, body, events) => {
+    expect(await collect((await serve(Api, reply(body, SSE))).api.events())).toStrictEqual(events);
+  });
+
+  test('an event with no blank line is not given when the connection is cut', async () => {
+    const { api } = await serve(Api, ({ socket }, response) => {
+      response.writeHead(200, { 'content-type': SSE });
+      response.write('data: a\n\ndata: b\n', () => socket.end());
+    });
+    const { error, seen } = await untilFailure(api.events());
+    expect(error).toBeInstanceOf(CoApiNetworkError);
+    expect(seen).toEqual([{ data: 'a' }]);
+  });
+
+  test.each(['text/plain', 'text/html', ARRAY, undefined])('reads streams as %s', async (type) => {
+    const read = async (method, body) =>
+      collect((await serve(Api, reply(body, type))).api[method]());
+    expect(await read('events', '\n: hi\n\ndata: a\n\n')).toEqual([{ data: 'a' }]);
+    expect(await read('items', 'event: e\ndata: 1\n\ndata: [DONE]\n\n')).toEqual([1]);
+    expect(await read('items', '{"a":1}\r\n\n[2]\n3')).toEqual([{ a: 1 }, [2], 3]);
+    expect(await read('items', '{"a":1}\n')).toEqual([{ a: 1 }]);
+    expect(await read('items', 'null\n"b"')).toEqual([null, 'b']);
+  });
+
+  test('a schema refuses a lone object that passes for a JSON line', async () => {
+    const { api } = await serve(Api, reply('{"error":"quota"}\n', ARRAY));
+    expect((await untilFailure(api.numbers())).error.message).toMatch(/does not fit its schema/);
+  });
+
+  test('a JSON line under a JSON media type is there before the next one', async () => {
+    const { api } = await serve(Api, (_request, response) =>
+      response.writeHead(200, { 'content-type': ARRAY }).write('{"a":1}\n'),
+    );
+    expect(await firstValueFrom(api.items$())).toEqual({ a: 1 });
+  });
+
+  test.each([
+    ['events', 'text/html', '<!doctype html>\ndata: a\n\n'],
+    ['events', 'text/plain', 'error: no such topic\n\n'],
+    ['events', 'text/plain', 'id: 7 is unknown\n'],
+    ['events', 'text/plain', 'denied'],
+    ['events', NDJSON, '{"a":1}\n'],
+    ['events', SSE, '{"error":"quota"}\n'],
+    ['events', SSE, '{"error":"quota"}'],
+    ['items', SSE, '<html>\n\n</html>\n'],
+    ['items', 'text/html', '<html>\n'],
+    ['items', ARRAY, '{\n  "data": [1]\n}\n'],
+    ['items', ARRAY, 'null\n'],
+    ['items', ARRAY, '"no access"\n'],
+  ])('%s of the %s page %j are an error with a cure', async (method, type, body) => {
+    const { error, seen } = await untilFailure((await serve(Api, reply(body, type))).api[method]());
+    expect(seen).toEqual([]);
+    expect(error).toBeInstanceOf(CoApiDecodeError);
+    expect(error.message).toMatch(/responseType/);
+  });
+
+  test('JSON lines that are arrays need their media type, which an interceptor can set', async () => {
+    const handler = reply('[1,2]\n[3]\n', ARRAY);
+    const { error } = await untilFailure((await serve(Api, handler)).api.items());
+    expect(error.message).toMatch(/an interceptor, set its Content-Type to application\/x-ndjson/);
+    const relabel = async (request, next) => ({
+      ...(await next(request)),
+      headers: { 'content-type': NDJSON },
+    });
+    const { api } = await serve(Api, handler, { interceptors: [relabel] });
+    expect(await collect(api.items())).toEqual([[1, 2], [3]]);
   });
 
   test.each([
@@ -269,6 +373,16 @@ describe('any split of a stream into chunks gives the same result', () => {
       expect(JSON.stringify(await collect(api.items()))).toBe(JSON.stringify(items));
     });
     await fc.assert(property, { seed: 4, numRuns: 200 });
+  });
+
+  test.each([NDJSON, SSE])('items of %s under another media type', async (type) => {
+    const api = splitting();
+    const property = fc.asyncProperty(values, cuts, async (rest, at) => {
+      const items = [{ first: true }, ...rest];
+      answerWith('text/plain', `\uFEFF\n${FORMATS[type](items)}`, at);
+      expect(JSON.stringify(await collect(api.items()))).toBe(JSON.stringify(items));
+    });
+    await fc.assert(property, { seed: 7, numRuns: 200 });
   });
 
   test('events, split inside a line or a character', async () => {

@@ -4,10 +4,10 @@ import type { Call } from '../call.js';
 import { decodeBody, decodeError } from '../codec/body.decoder.js';
 import type { Codecs } from '../codec/codec.js';
 import { EVENT_STREAM_TYPE, isNdjson, JSON_TYPE, mediaTypeOf } from '../codec/media-type.js';
-import { EventParser } from './event.parser.js';
-import { JsonArrayParser } from './json-array.parser.js';
+import { END_OF_ITEMS, EventParser } from './event.parser.js';
 import { NdjsonParser } from './ndjson.parser.js';
 import type { ServerSentEvent } from './server-sent-event.js';
+import { SniffingParser } from './sniffing.parser.js';
 import type { StreamParser } from './stream.parser.js';
 
 /** A streamed answer, and what to make of it. */
@@ -41,6 +41,7 @@ export function readItems(source: ItemSource): AsyncIterableIterator<unknown> {
 async function* generate(source: ItemSource): AsyncGenerator<unknown> {
   const { call, body, check, codecs } = source;
   let bytes: Buffer | undefined;
+  let events = false;
   const decode = (raw: Buffer | ServerSentEvent): unknown => {
     if (source.type === 'events') return raw;
     bytes = Buffer.isBuffer(raw) ? raw : Buffer.from(raw.data);
@@ -52,18 +53,23 @@ async function* generate(source: ItemSource): AsyncGenerator<unknown> {
     for await (const batch of batches(source)) {
       for (const raw of batch) {
         call.throwIfAborted();
+        events = !Buffer.isBuffer(raw);
+        if (source.type === 'items' && endsItems(raw)) return;
         const item = decode(raw);
         if (item !== undefined) yield check ? check(item) : item;
       }
     }
   } catch (error) {
     if (!(error instanceof InvalidValueError)) throw source.mapError(error);
-    const events = bytes && mediaTypeOf(source.contentType) === EVENT_STREAM_TYPE;
-    const cure = events ? " (use responseType 'events' for data that is text)" : '';
+    const cure = bytes && events ? " (use responseType 'events' for data that is text)" : '';
     throw source.mapError(decodeError(call, source.status, error.message + cure, bytes));
   } finally {
     body.destroy();
   }
+}
+
+function endsItems(raw: Buffer | ServerSentEvent): boolean {
+  return !Buffer.isBuffer(raw) && raw.data.trim() === END_OF_ITEMS;
 }
 
 async function* batches(source: ItemSource): AsyncIterable<Iterable<Buffer | ServerSentEvent>> {
@@ -82,11 +88,7 @@ function parserFor({
 }: ItemSource): StreamParser<Buffer | ServerSentEvent> {
   const mediaType = mediaTypeOf(contentType);
   const { maxItemSize } = call.settings;
-  if (mediaType === EVENT_STREAM_TYPE) return new EventParser(maxItemSize);
-  if (type === 'events') {
-    throw new InvalidValueError(
-      `the answer is ${mediaType || 'of no type'}, not ${EVENT_STREAM_TYPE}`,
-    );
-  }
-  return isNdjson(mediaType) ? new NdjsonParser(maxItemSize) : new JsonArrayParser(maxItemSize);
+  if (mediaType === EVENT_STREAM_TYPE) return new EventParser(maxItemSize, mediaType);
+  if (type === 'items' && isNdjson(mediaType)) return new NdjsonParser(maxItemSize);
+  return new SniffingParser(maxItemSize, mediaType, type);
 }

@@ -1,4 +1,5 @@
 import { InvalidValueError } from '../../errors/invalid-value.error.js';
+import { NDJSON_TYPE } from '../codec/media-type.js';
 import { PendingItem, type StreamParser } from './stream.parser.js';
 
 const QUOTE = 0x22;
@@ -8,7 +9,6 @@ const OPEN_BRACKET = 0x5b;
 const CLOSE_BRACKET = 0x5d;
 const OPEN_BRACE = 0x7b;
 const CLOSE_BRACE = 0x7d;
-const BYTE_ORDER_MARK = [0xef, 0xbb, 0xbf];
 
 const isSpace = (byte: number): boolean =>
   byte === 0x20 || byte === 0x0a || byte === 0x0d || byte === 0x09;
@@ -47,17 +47,20 @@ export class JsonArrayParser implements StreamParser<Buffer> {
   /** Takes a byte outside any element. Returns `false` if an element starts with it. */
   #between(byte: number): boolean {
     const state = this.#state;
-    if (isSpace(byte) || (state === 'before' && BYTE_ORDER_MARK.includes(byte))) return true;
+    if (isSpace(byte)) return true;
     if (state === 'before' && byte === OPEN_BRACKET) this.#state = 'first';
     else if (state === 'after' && byte === COMMA) this.#state = 'next';
     else if ((state === 'after' || state === 'first') && byte === CLOSE_BRACKET)
       this.#state = 'closed';
     else if ((state === 'first' || state === 'next') && byte !== COMMA && byte !== CLOSE_BRACKET) {
       this.#state = 'item';
-    } else {
+    } else if (state === 'closed' && byte === OPEN_BRACKET) {
       throw new InvalidValueError(
-        `the answer is not ${state === 'before' ? 'a JSON array, as `items` needs' : 'a valid JSON array'}`,
+        'the answer is JSON lines that are arrays, and its first line was read as the list of items; ' +
+          `have the server, or an interceptor, set its Content-Type to ${NDJSON_TYPE}`,
       );
+    } else {
+      throw new InvalidValueError('the answer is not a valid JSON array');
     }
     return this.#state !== 'item';
   }
