@@ -2,7 +2,6 @@ import { createReadStream, mkdtempSync, openAsBlob, rmSync, writeFileSync } from
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { PassThrough, Readable } from 'node:stream';
-import busboy from 'busboy';
 import {
   CoApiArgumentError,
   CoApiNetworkError,
@@ -19,6 +18,7 @@ import { of } from 'rxjs';
 import { failureOf } from '../support/app.js';
 import { onEveryPath } from '../support/paths.js';
 import { deadUrl } from '../support/server.js';
+import { partsOf } from './parts.js';
 
 const FORM = 'application/x-www-form-urlencoded';
 
@@ -54,23 +54,6 @@ afterAll(() => rmSync(folder, { recursive: true }));
 
 async function* generate(...items) {
   yield* items;
-}
-
-/** The parts of a recorded request, as Multer's parser reads them. */
-function partsOf({ headers, bytes }) {
-  return new Promise((resolve, reject) => {
-    const parts = [];
-    busboy({ headers })
-      .on('field', (name, text, { mimeType }) => parts.push({ name, text, mimeType }))
-      .on('file', (name, stream, { filename, mimeType }) =>
-        parts.push(
-          stream.toArray().then((chunks) => ({ name, filename, mimeType, text: chunks.join('') })),
-        ),
-      )
-      .on('error', reject)
-      .on('close', () => resolve(Promise.all(parts)))
-      .end(bytes);
-  });
 }
 
 const circular = { name: 'loop' };

@@ -1,8 +1,23 @@
 import { types } from 'node:util';
 import { InvalidValueError } from '../../errors/invalid-value.error.js';
 
+/** Whether the value stands for what its `toJSON` gives, as an ObjectId or a Dayjs does. */
+export function hasJsonForm(value: unknown): value is { toJSON(): unknown } {
+  return (
+    typeof value === 'object' &&
+    typeof (value as { toJSON?: unknown } | null)?.toJSON === 'function' &&
+    !types.isDate(value) &&
+    !ArrayBuffer.isView(value)
+  );
+}
+
+function dataOf(value: unknown): unknown {
+  return hasJsonForm(value) ? value.toJSON() : value;
+}
+
 /** A single value as the text that stands for it in a URL, a header or a form. */
-export function toText(value: unknown): string {
+export function toText(given: unknown): string {
+  const value = dataOf(given);
   switch (typeof value) {
     case 'string':
       if (value.isWellFormed()) return value;
@@ -20,7 +35,11 @@ export function toText(value: unknown): string {
     if (!Number.isNaN(value.getTime())) return value.toISOString();
     throw new InvalidValueError('the Date is invalid. Pass a valid one.');
   }
-  if (value instanceof URL) return value.href;
+  if (value !== given && (value === null || value === undefined)) {
+    throw new InvalidValueError(
+      `the value's toJSON gives ${value}, as that of an invalid date does. Pass a valid one.`,
+    );
+  }
   const kind = Array.isArray(value)
     ? 'a list'
     : typeof value === 'object'
@@ -32,21 +51,27 @@ export function toText(value: unknown): string {
 }
 
 /** The items of an array or a `Set`, without `null` and `undefined`; nothing for other values. */
-export function itemsOf(value: unknown): unknown[] | undefined {
+export function itemsOf(given: unknown): unknown[] | undefined {
+  const value = Array.isArray(given) ? given : dataOf(given);
   if (typeof value !== 'object' || !(Array.isArray(value) || types.isSet(value))) return undefined;
   return [...(value as Iterable<unknown>)].filter((item) => item !== null && item !== undefined);
 }
 
 /** Whether the value is an object of names and values, as opposed to a list, a date or bytes. */
 export function hasEntries(value: unknown): value is object {
+  return isRecord(dataOf(value));
+}
+
+function isRecord(value: unknown): value is object {
   return /^\[object (Object|Map|URLSearchParams|Headers)]$/.test(
     Object.prototype.toString.call(value),
   );
 }
 
 /** The entries of an object, a `Map`, `URLSearchParams` or `Headers`. */
-export function entriesOf(value: unknown): [string, unknown][] {
-  if (!hasEntries(value)) {
+export function entriesOf(given: unknown): [string, unknown][] {
+  const value = dataOf(given);
+  if (!isRecord(value)) {
     throw new InvalidValueError('the value must be an object or a Map of names and values.');
   }
   const entries =

@@ -6,6 +6,20 @@ import { headerName, headerValue, isToken } from '../../http/headers.js';
 const STEERING_HEADERS = new Set(['host', 'content-length', 'connection']);
 /** Everything outside the cookie-octet of RFC 6265, and the percent sign. */
 const UNSAFE_IN_COOKIE = /[^!#$&'()*+\-./\d:<=>?@A-Z[\]^_`a-z{|}~]+/g;
+/** The headers that RFC 9110, 9111, 7089 and 8594 define as HTTP dates. */
+const DATE_HEADERS = new Set([
+  'accept-datetime',
+  'date',
+  'expires',
+  'if-modified-since',
+  'if-range',
+  'if-unmodified-since',
+  'last-modified',
+  'memento-datetime',
+  'retry-after',
+  'sunset',
+]);
+const ISO_INSTANT = /^\d{4}-\d\d-\d\dT[\d:.]+(Z|[+-]\d\d:\d\d)$/;
 
 /** The name of a header that the caller's data names. */
 export function callerHeaderName(name: string): string {
@@ -16,10 +30,18 @@ export function callerHeaderName(name: string): string {
   );
 }
 
+/** A single value as a header's text. Servers ignore an ISO date where HTTP defines its own form. */
+export function toHeaderText(name: string, value: unknown): string {
+  const text = toText(value);
+  const date =
+    typeof value === 'object' && DATE_HEADERS.has(name.toLowerCase()) && ISO_INSTANT.test(text);
+  return date ? new Date(text).toUTCString() : text;
+}
+
 /** A header's value; a list is joined. Nothing for an empty list. */
 export function toHeaderValue(name: string, value: unknown): string | undefined {
   const items = itemsOf(value)?.map((item) => headerValue(name, toText(item)));
-  if (!items) return headerValue(name, toText(value));
+  if (!items) return headerValue(name, toHeaderText(name, value));
   if (items.some((item) => item === '' || item.replace(/"[^"]*"/g, '').includes(','))) {
     throw new InvalidValueError(
       'an item is empty or holds a comma, so the list would arrive changed.',

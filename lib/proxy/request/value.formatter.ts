@@ -8,6 +8,7 @@ import {
   itemsOf,
   toText,
 } from '../../http/codec/text-value.js';
+import { toHeaderText } from './header-values.js';
 
 type Format = (value: unknown) => unknown;
 
@@ -46,6 +47,7 @@ function styleWriter({ kind, name, options: { format, explode } }: ParameterDesc
   return (value) => {
     const pairs = hasEntries(value) ? pairsOf(value) : undefined;
     const items = pairs?.flat() ?? itemsOf(value);
+    if (!items && kind === 'header') return lead + label + toHeaderText(name ?? '', value);
     if (!items) return lead + label + encode(value);
     if (items.length === 0) return undefined;
     if (!explode) return lead + label + items.map((item) => piece(item)).join(separator);
