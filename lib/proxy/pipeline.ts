@@ -38,7 +38,7 @@ export class Pipeline {
       const headers = completeHeaders(draft, this.defaults, version);
       const start = (encoded?: Encoded): Promise<ClientResponse> => {
         if (encoded) headers['content-type'] = encoded.contentType;
-        if (!(encoded?.body instanceof Readable)) checkLength(call, headers, encoded?.body);
+        if (encoded?.length !== undefined) headers['content-length'] ??= String(encoded.length);
         const { method, attributes, crossOrigin } = draft;
         return this.#enter(
           new ClientRequest(
@@ -53,10 +53,11 @@ export class Pipeline {
           ),
         );
       };
-      if (draft.body === undefined || draft.body === null) return start();
+      if (draft.body === undefined || draft.body === null) return start(checkLength(call, headers));
       subject = 'the body: ';
       const encoded = encodeBody(draft.body, headers['content-type'], this.codecs, call);
-      return 'then' in encoded ? encoded.then(start, refuse) : start(encoded);
+      if (!('then' in encoded)) return start(checkLength(call, headers, encoded));
+      return encoded.then((ready) => checkLength(call, headers, ready)).then(start, refuse);
     } catch (error) {
       return refuse(error, subject);
     }
@@ -75,14 +76,16 @@ export class Pipeline {
   }
 }
 
+/** Gives the body back if its size is allowed. A stream's is checked while it is sent. */
 function checkLength(
   call: Call,
   headers: Record<string, string>,
-  body: Buffer | Blob | undefined,
-): void {
+  encoded?: Encoded,
+): Encoded | undefined {
+  const body = encoded?.body;
   const declared = headers['content-length'];
   const limit = call.nodeOptions?.maxBodyLength;
-  if (declared === undefined && limit === undefined) return;
+  if ((declared === undefined && limit === undefined) || body instanceof Readable) return encoded;
   const size = body instanceof Blob ? body.size : (body?.length ?? 0);
   if (declared !== undefined && declared !== String(size)) {
     throw new InvalidValueError(
@@ -91,4 +94,5 @@ function checkLength(
   }
   if (size > (limit ?? Infinity))
     throw new InvalidValueError(`it is larger than the maxBodyLength of ${limit} bytes.`);
+  return encoded;
 }

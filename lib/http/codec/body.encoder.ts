@@ -1,9 +1,11 @@
+import { types } from 'node:util';
 import { InvalidValueError } from '../../errors/invalid-value.error.js';
 import { describeFailure } from '../../errors/redaction.js';
 import type { Cancellation } from '../cancellation.js';
 import type { EncodedBody } from '../client-request.js';
 import { asBytes, asStream } from './byte-source.js';
-import type { Codecs } from './codec.js';
+import { withoutUnhandledRejection, type Codecs } from './codec.js';
+import { encodePackageForm, formTypeOf, isPackageForm } from './form-data.encoder.js';
 import { encodeJson } from './json.encoder.js';
 import {
   BYTES_TYPE,
@@ -22,6 +24,8 @@ import { toText } from './text-value.js';
 export interface Encoded {
   readonly body: EncodedBody;
   readonly contentType: string;
+  /** The size of a body that is a stream, if it is known. */
+  readonly length?: number;
 }
 
 /** Turns a body into bytes. `declared` is the content type that the contract or the caller gave. */
@@ -46,17 +50,18 @@ export function encodeBody(
   }
 
   const multipart = /^multipart\//i.test(declared ?? '') ? declared : undefined;
-  if (value instanceof MultipartBody) return value.encode(multipart);
+  if (value instanceof MultipartBody) return value.prepare(multipart, call);
   // By its tag first: naming the FormData global loads Node's own copy of undici.
   if (Object(value)[Symbol.toStringTag] === 'FormData' && value instanceof FormData) {
-    return MultipartBody.of(value).encode(multipart);
+    return MultipartBody.of(value).prepare(multipart, call);
   }
+  if (isPackageForm(value)) return encodePackageForm(value, call);
   const stream = asStream(value);
   if (stream) {
     const serialize = (item: unknown): Buffer => encodeValue(item, JSON_TYPE, codecs);
-    return encodeStream(stream, legacyFormType(value) ?? declared, serialize, call);
+    return encodeStream(stream, formTypeOf(value) ?? declared, serialize, call);
   }
-  if (multipart) return MultipartBody.of(value).encode(multipart);
+  if (multipart) return MultipartBody.of(value).prepare(multipart, call);
   const contentType = declared ?? JSON_TYPE;
   return { body: encodeValue(value, contentType, codecs), contentType };
 }
@@ -66,7 +71,8 @@ function encodeValue(value: unknown, contentType: string, codecs: Codecs): Buffe
   const codec = codecs.find(mediaType, 'encode');
   if (codec) {
     try {
-      const encoded = codec.encode(value);
+      const encoded = withoutUnhandledRejection(codec.encode(value));
+      if (types.isPromise(encoded)) throw new Error('it gave a Promise. Return text or bytes.');
       return asBytes(encoded) ?? encodeText(encoded as string, contentType);
     } catch (error) {
       throw new InvalidValueError(`the codec for ${mediaType} failed: ${describeFailure(error)}`);
@@ -92,10 +98,4 @@ function encodeText(text: string, contentType: string | undefined): Buffer {
   throw new InvalidValueError(
     `the text cannot be written as ${charset}. Pass it as bytes, or use UTF-8.`,
   );
-}
-
-/** The `form-data` package knows its own boundary. */
-function legacyFormType(value: unknown): string | undefined {
-  const { getBoundary } = value as { getBoundary?: () => string };
-  return getBoundary && `multipart/form-data; boundary=${getBoundary.call(value)}`;
 }

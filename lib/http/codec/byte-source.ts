@@ -1,6 +1,9 @@
 import { PassThrough, Readable } from 'node:stream';
 import { types } from 'node:util';
-import { isObservable, type Observable } from 'rxjs';
+import { isObservable, Subscription, type Observable } from 'rxjs';
+import { InvalidValueError } from '../../errors/invalid-value.error.js';
+import { describeFailure } from '../../errors/redaction.js';
+import { toText } from './text-value.js';
 
 /** The value as a `Buffer`, if it is bytes. */
 export function asBytes(value: unknown): Buffer | undefined {
@@ -13,34 +16,91 @@ export function asBytes(value: unknown): Buffer | undefined {
 export function asStream(value: unknown): Readable | undefined {
   const stream = toReadable(value);
   // An error before the upload starts must not crash the process. Reading reports it.
-  return stream?.on('error', () => {});
+  return stream?.on('error', (error: unknown) => {
+    // A reader would take an error event with no error for the end.
+    if (error) stream.destroy(error as Error);
+    else stream.emit('error', failure(error));
+  });
+}
+
+/** Streams take a falsy error for success. */
+function failure(error: unknown): Error {
+  return (error as Error | undefined) || new Error('it gave no reason');
 }
 
 function toReadable(value: unknown): Readable | undefined {
   if (typeof value !== 'object' || value === null) return undefined;
   if (value instanceof Readable) return value;
-  if (Symbol.asyncIterator in value) return Readable.from(value as AsyncIterable<unknown>);
+  if (Symbol.asyncIterator in value) return fromIterable(value as AsyncIterable<unknown>);
   if (isObservable(value)) return fromObservable(value);
   if (typeof (value as Partial<Readable>).pipe !== 'function') return undefined;
-  // A stream of the oldest kind, such as the `form-data` package makes.
-  const copy = new PassThrough();
-  return (value as Readable).on('error', (error) => copy.destroy(error)).pipe(copy);
+  return new OldStreamCopy(value as Readable);
+}
+
+function fromIterable(source: AsyncIterable<unknown>): Readable {
+  try {
+    return Readable.from(source);
+  } catch (error) {
+    throw streamFailed(error);
+  }
+}
+
+/** The error for a source that failed before anything was sent. */
+export function streamFailed(error: unknown): InvalidValueError {
+  return new InvalidValueError(`the stream failed: ${describeFailure(error)}`);
+}
+
+/** The bytes of a stream of the oldest kind, such as the `form-data` package makes. */
+class OldStreamCopy extends PassThrough {
+  constructor(private readonly source: Readable) {
+    super();
+    source.on('error', (error) => this.destroy(failure(error)));
+    source.pipe(this);
+  }
+
+  /** Such a source writes any value, and from callbacks in which nothing catches. */
+  override write(chunk: unknown): boolean {
+    try {
+      return super.write(asBytes(chunk) ?? (typeof chunk === 'string' ? chunk : toText(chunk)));
+    } catch (error) {
+      this.destroy(failure(error));
+      return false;
+    }
+  }
+
+  override _destroy(error: Error | null, done: (error: Error | null) => void): void {
+    if (!this.writableEnded) this.source.destroy?.();
+    done(error);
+  }
 }
 
 function fromObservable(source: Observable<unknown>): Readable {
-  let subscribed = false;
+  let subscription: Subscription | undefined;
   return new Readable({
     objectMode: true,
     read() {
-      if (subscribed) return;
-      subscribed = true;
-      const subscription = source.subscribe({
-        next: (item) =>
-          item === null ? this.destroy(new Error('it emitted null')) : this.push(item),
-        error: (error: Error) => this.destroy(error ?? new Error('it failed')),
-        complete: () => this.push(null),
-      });
-      this.once('close', () => subscription.unsubscribe());
+      if (subscription) return;
+      subscription = new Subscription();
+      // RxJS throws what an observer throws again, from a timer.
+      const push = (item: unknown): void => {
+        try {
+          this.push(item);
+        } catch (error) {
+          this.destroy(failure(error));
+        }
+      };
+      const observer = {
+        next: (item: unknown) =>
+          item === null ? this.destroy(new Error('it emitted null')) : push(item),
+        error: (error: unknown) => this.destroy(failure(error)),
+        complete: () => push(null),
+      };
+      subscription.add(source.subscribe(observer));
+    },
+    // Node catches what is thrown here, as by a teardown, and not in a listener for `close`.
+    destroy(error, done) {
+      subscription?.unsubscribe();
+      done(error);
     },
   });
 }
@@ -52,11 +112,12 @@ export function deriveStream(chunks: AsyncIterable<Uint8Array>, sources: Readabl
   return new Readable({
     read() {
       const pull = (): void =>
-        void iterator.next().then(
-          ({ done, value }) =>
+        void iterator
+          .next()
+          .then(({ done, value }) =>
             done ? this.push(null) : value.length > 0 ? this.push(value) : pull(),
-          (error: Error) => this.destroy(error),
-        );
+          )
+          .catch((error: unknown) => this.destroy(failure(error)));
       pull();
     },
     destroy(error, done) {

@@ -1,8 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { Readable } from 'node:stream';
+import type { Cancellation } from '../cancellation.js';
 import { headerValue } from '../headers.js';
+import type { Encoded } from './body.encoder.js';
 import { asBytes, deriveStream } from './byte-source.js';
-import { toParts, type Part } from './multipart.part.js';
+import { toParts, withFileType, type Part } from './multipart.part.js';
+import { measure } from './stream-length.js';
 import { entriesOf, toText } from './text-value.js';
 
 /** The `@RequestPart`s of a call. */
@@ -15,11 +18,23 @@ export class MultipartBody {
     return new MultipartBody(entries.flatMap(([name, value]) => toParts(name, value)));
   }
 
-  /** The body can be sent again unless a part is a stream. */
-  encode(declaredType = 'multipart/form-data'): {
-    body: Buffer | Blob | Readable;
-    contentType: string;
-  } {
+  /** Like `encode`, and finds the media types of files and the length of streams first. */
+  async prepare(declaredType: string | undefined, call: Cancellation): Promise<Encoded> {
+    const streams = this.parts.map((part) => part.content).filter(isStream);
+    const [streamed, parts] = await Promise.all([
+      measure(streams, call),
+      Promise.all(this.parts.map(withFileType)),
+    ]);
+    try {
+      return new MultipartBody(parts).encode(declaredType, streamed);
+    } catch (error) {
+      for (const stream of streams) stream.destroy();
+      throw error;
+    }
+  }
+
+  /** The body can be sent again unless a part is a stream. `streamed` is the size of all streams. */
+  encode(declaredType = 'multipart/form-data', streamed?: number): Encoded {
     const boundary = `coapi-${randomUUID()}`;
     const contentType = `${declaredType.replace(/;\s*boundary=[^;]*/i, '')}; boundary=${boundary}`;
     const pieces = this.parts.flatMap((part) => [
@@ -31,10 +46,20 @@ export class MultipartBody {
 
     if (pieces.every((piece) => Buffer.isBuffer(piece)))
       return { body: Buffer.concat(pieces), contentType };
-    const streams = pieces.filter((piece) => piece instanceof Readable);
+    const streams = pieces.filter(isStream);
     if (streams.length === 0) return { body: new Blob(pieces as Blob[]), contentType };
-    return { body: deriveStream(concatenate(pieces), streams), contentType };
+    const length = streamed === undefined ? undefined : pieces.reduce(addSize, streamed);
+    return { body: deriveStream(concatenate(pieces), streams), contentType, length };
   }
+}
+
+function isStream(content: Part['content']): content is Readable {
+  return content instanceof Readable;
+}
+
+function addSize(sum: number, content: Part['content']): number {
+  if (isStream(content)) return sum;
+  return sum + (Buffer.isBuffer(content) ? content.length : content.size);
 }
 
 function headersOf({ name, filename, contentType }: Part): string {

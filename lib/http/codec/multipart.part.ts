@@ -1,11 +1,11 @@
 import { createReadStream, ReadStream } from 'node:fs';
-import { basename, join } from 'node:path';
+import { basename, extname, join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { InvalidValueError } from '../../errors/invalid-value.error.js';
 import { asBytes, asStream } from './byte-source.js';
 import { encodeJson } from './json.encoder.js';
 import { BYTES_TYPE, isJson, JSON_TYPE, mediaTypeOf } from './media-type.js';
-import { hasEntries, itemsOf, toText } from './text-value.js';
+import { hasEntries, hasJsonForm, itemsOf, toText } from './text-value.js';
 
 /** One part of a multipart body. */
 export interface Part {
@@ -13,6 +13,8 @@ export interface Part {
   readonly content: Buffer | Blob | Readable;
   readonly filename?: string;
   readonly contentType?: string;
+  /** The extension of a file that came with a name and no media type. */
+  readonly extension?: string;
 }
 
 type PartOptions = Pick<Part, 'filename' | 'contentType'>;
@@ -33,12 +35,21 @@ export function toParts(name: string, value: unknown, options: PartOptions = {})
   return (items ?? [value]).map((item) => toPart(name, item, options));
 }
 
+/** The part with the media type that its file's extension stands for. */
+export async function withFileType(part: Part): Promise<Part> {
+  if (!part.extension) return part;
+  // Its table is large, and most apps upload no file.
+  const { lookup } = await import('mime-types');
+  return { ...part, contentType: lookup(part.extension) || part.contentType };
+}
+
 function toPart(name: string, value: unknown, options: PartOptions): Part {
   const file = (content: Part['content'], filename?: string, type?: string): Part => ({
     name,
     content,
     filename: filename || options.filename || name,
     contentType: type || options.contentType || BYTES_TYPE,
+    extension: type || options.contentType ? '' : extname(filename || options.filename || ''),
   });
   if (value instanceof Blob) return file(value, (value as { name?: string }).name, value.type);
   const content = asBytes(value) ?? asStream(value);
@@ -46,7 +57,10 @@ function toPart(name: string, value: unknown, options: PartOptions): Part {
     return file(content, value instanceof ReadStream ? basename(String(value.path ?? '')) : '');
   if (isMulterFile(value)) return file(multerContent(value), value.originalname, value.mimetype);
 
-  const structured = hasEntries(value) || Array.isArray(value);
+  const structured =
+    hasEntries(value) ||
+    Array.isArray(value) ||
+    (hasJsonForm(value) && isJson(mediaTypeOf(options.contentType)));
   return {
     name,
     content: Buffer.from(structured ? encodeJson(value) : toText(value)),

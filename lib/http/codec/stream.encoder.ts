@@ -1,9 +1,10 @@
 import type { Readable } from 'node:stream';
 import { InvalidValueError } from '../../errors/invalid-value.error.js';
-import { describeFailure } from '../../errors/redaction.js';
 import type { Cancellation } from '../cancellation.js';
-import { asBytes, deriveStream } from './byte-source.js';
+import type { Encoded } from './body.encoder.js';
+import { asBytes, deriveStream, streamFailed } from './byte-source.js';
 import { BYTES_TYPE, isJson, isNdjson, mediaTypeOf, NDJSON_TYPE } from './media-type.js';
+import { measure } from './stream-length.js';
 
 type Serialize = (item: unknown) => Buffer;
 
@@ -23,9 +24,11 @@ export async function encodeStream(
   contentType: string | undefined,
   serialize: Serialize,
   call: Cancellation,
-): Promise<{ body: Readable; contentType: string }> {
-  if (!source.readableObjectMode) return { body: source, contentType: contentType ?? BYTES_TYPE };
-  contentType ??= isRaw(await peek(source, call)) ? BYTES_TYPE : NDJSON_TYPE;
+): Promise<Encoded> {
+  const length = await measure([source], call);
+  if (!source.readableObjectMode)
+    return { body: source, contentType: contentType ?? BYTES_TYPE, length };
+  contentType ??= isRaw(await peek(source)) ? BYTES_TYPE : NDJSON_TYPE;
   return {
     body: deriveStream(frame(source, mediaTypeOf(contentType), serialize), [source]),
     contentType,
@@ -36,10 +39,9 @@ function isRaw(item: unknown): boolean {
   return typeof item === 'string' || asBytes(item) !== undefined;
 }
 
-function peek(source: Readable, call: Cancellation): Promise<unknown> {
+function peek(source: Readable): Promise<unknown> {
   return new Promise((resolve, reject) => {
-    const fail = (error: unknown): void =>
-      reject(new InvalidValueError(`the stream failed: ${describeFailure(error)}`));
+    const fail = (error: unknown): void => reject(streamFailed(error));
     const look = (): void => {
       const first: unknown = source.read();
       if (first === null) return;
@@ -47,7 +49,6 @@ function peek(source: Readable, call: Cancellation): Promise<unknown> {
       resolve(first);
     };
     if (source.destroyed) fail(source.errored ?? 'it was read or closed before');
-    call.addListener(() => source.destroy());
     source.on('readable', look).once('error', fail);
     source.once('close', () => resolve(undefined));
   });

@@ -44,7 +44,8 @@ export function bytesOf(body: unknown): Buffer {
 export function streamOf(call: Call, body: unknown): Readable {
   call.download =
     body instanceof Readable ? body : Readable.from([bytesOf(body)], { objectMode: false });
-  return call.download;
+  // An interceptor's stream may fail before the caller listens. Reading reports it.
+  return call.download.on('error', () => {});
 }
 
 /** Decodes the body of a response, as a result if it is `accepted` and else as an error's. */

@@ -1,0 +1,78 @@
+import { Readable, Stream } from 'node:stream';
+import { InvalidValueError } from '../../errors/invalid-value.error.js';
+import type { Cancellation } from '../cancellation.js';
+import type { Encoded } from './body.encoder.js';
+import { asStream } from './byte-source.js';
+import { measure } from './stream-length.js';
+
+/**
+ * A form of the `form-data` package, with its own accounts. Its `getLength` believes the size of
+ * any path, a FIFO's too, and ignores a stream's `end` and encoding.
+ */
+interface PackageForm {
+  getBoundary(): string;
+  /** Headers, values and footers. A value that is a stream is the `source` of its entry. */
+  readonly _streams: readonly unknown[];
+  /** The streams that came with no `knownLength`. */
+  readonly _valuesToMeasure: readonly unknown[];
+  readonly _overheadLength: number;
+  readonly _valueLength: number;
+  readonly _released: boolean;
+}
+
+/** A second call with the same form would get what the first left of it. */
+const taken = new WeakSet<PackageForm>();
+
+/** Whether the value is a form of the `form-data` package. */
+export function isPackageForm(value: unknown): value is PackageForm {
+  const form = value as Partial<PackageForm>;
+  return (
+    typeof form.getBoundary === 'function' &&
+    Array.isArray(form._streams) &&
+    Array.isArray(form._valuesToMeasure)
+  );
+}
+
+/** The content type of a stream that knows its own multipart boundary. */
+export function formTypeOf(value: unknown): string | undefined {
+  const { getBoundary } = value as { getBoundary?: () => string };
+  return getBoundary && `multipart/form-data; boundary=${getBoundary.call(value)}`;
+}
+
+/** The form as a stream, with its length if that of each value is known. */
+export async function encodePackageForm(form: PackageForm, call: Cancellation): Promise<Encoded> {
+  if (form._released || taken.has(form))
+    throw new InvalidValueError('the form has been sent before. Make a new one for each call.');
+  taken.add(form);
+  const sources: unknown[] = form._streams.flatMap((entry) => Object(entry).source ?? []);
+  const streams = sources.filter((source) => source instanceof Readable);
+  // Destroying the form leaves its streams open.
+  const close = (): void => streams.forEach((stream) => stream.destroy());
+  const open = new Set(form._valuesToMeasure);
+  const measured = streams.filter((stream) => open.has(stream));
+  // The package counts a stream that it does not recognise as empty.
+  const certain = measured.length === open.size && sources.every((each) => each instanceof Stream);
+  try {
+    const [streamed] = await Promise.all([
+      measure(measured, call),
+      measure(
+        streams.filter((stream) => !open.has(stream)),
+        call,
+      ),
+    ]);
+    const total = certain && streamed !== undefined ? streamed + fixedLengthOf(form) : NaN;
+    const length = Number.isSafeInteger(total) ? total : undefined;
+    return { body: asStream(form)!.once('close', close), contentType: formTypeOf(form)!, length };
+  } catch (error) {
+    close();
+    throw error;
+  }
+}
+
+function fixedLengthOf(form: PackageForm): number {
+  if (form._streams.length === 0) return 0;
+  // The package does not count these.
+  const booleans = form._streams.filter((entry) => typeof entry === 'boolean').join('');
+  const closing = `--${form.getBoundary()}--\r\n`;
+  return form._overheadLength + form._valueLength + Buffer.byteLength(booleans + closing);
+}

@@ -1,0 +1,100 @@
+import { fstat, read, ReadStream } from 'node:fs';
+import { readFile } from 'node:fs/promises';
+import { IncomingMessage } from 'node:http';
+import type { Readable } from 'node:stream';
+import { promisify } from 'node:util';
+import type { Cancellation } from '../cancellation.js';
+import { streamFailed } from './byte-source.js';
+
+/** What Node keeps of the options of `createReadStream`. */
+interface FileStream extends ReadStream {
+  readonly fd: number | null;
+  readonly start?: number;
+  end: number;
+}
+
+/**
+ * Takes charge of the streams of an upload, and gives the bytes that they hold together, if that is
+ * certain. Some servers read a body without a length as an empty one. If one stream cannot be read,
+ * it closes all and throws an `InvalidValueError`.
+ */
+export async function measure(
+  streams: readonly Readable[],
+  call: Cancellation,
+): Promise<number | undefined> {
+  const close = (): void => streams.forEach((stream) => stream.destroy());
+  if (call.aborted) close();
+  call.addListener(close);
+  // A listener for progress starts the flow, and what flowed before the upload would be lost.
+  for (const stream of streams) if (stream.readableFlowing) stream.pause();
+  const lengths = await Promise.all(streams.map((stream) => lengthOf(stream).catch(() => NaN)));
+  const spent = streams.find(isSpent);
+  if (spent) {
+    const error = streamFailed(spent.errored ?? 'it was read or closed before. Pass a new one.');
+    close();
+    throw error;
+  }
+  const total = lengths.reduce((sum, length) => sum + length, 0);
+  return Number.isSafeInteger(total) ? total : undefined;
+}
+
+function isSpent(stream: Readable): boolean {
+  return stream.readableEnded ? stream.readableDidRead : stream.destroyed;
+}
+
+/** `NaN` if it is not certain. */
+async function lengthOf(stream: Readable): Promise<number> {
+  if (stream instanceof ReadStream) return lengthOfFile(stream as FileStream);
+  return stream instanceof IncomingMessage ? lengthOfMessage(stream) : NaN;
+}
+
+function lengthOfMessage(message: IncomingMessage & { req?: { method?: string } }): number {
+  const bodiless = message.req?.method === 'HEAD' || [204, 304].includes(message.statusCode ?? 0);
+  const untouched = !message.readableDidRead && !message.readableEncoding;
+  return untouched && !bodiless ? Number(message.headers['content-length']) : NaN;
+}
+
+async function lengthOfFile(stream: FileStream): Promise<number> {
+  if (stream.pending && !stream.destroyed) {
+    await new Promise((resolve) => {
+      for (const event of ['ready', 'error', 'close']) stream.once(event, resolve);
+    });
+  }
+  const { fd } = stream;
+  if (fd === null || stream.readableEncoding || stream.readableObjectMode) return NaN;
+  if (!readsFromDisk(stream)) return NaN;
+  const start = stream.start ?? (stream.path === undefined ? await positionOf(stream) : 0);
+  // `end` counts from the start of the file if there is a `start`, and else from the position.
+  const first = stream.start ?? 0;
+  const size = Math.max(0, Math.min((await sizeOf(fd)) - start, stream.end - first + 1));
+  if (Number.isNaN(size) || stream.bytesRead > size) return NaN;
+  // A file that grows meanwhile, such as a log, is sent as it is now.
+  stream.end = first + size - 1;
+  return size - stream.bytesRead + stream.readableLength;
+}
+
+/** A subclass, or the `fs` option, may give other bytes than those of the descriptor. */
+function readsFromDisk(stream: FileStream): boolean {
+  const hidden = (name: string): unknown => {
+    const key = Object.getOwnPropertySymbols(stream).find((each) => each.description === name);
+    return key && Reflect.get(stream, key);
+  };
+  const ownFs = !hidden('kHandle') && (Object(hidden('kFs')).read ?? read) !== read;
+  return !ownFs && stream._read === ReadStream.prototype._read;
+}
+
+/** Where a descriptor that the caller opened stands. Node has no call for it, but Linux tells. */
+async function positionOf(stream: FileStream): Promise<number> {
+  if (stream.readableFlowing !== null) return NaN;
+  const info = await readFile(`/proc/self/fdinfo/${stream.fd}`, 'latin1');
+  return stream.bytesRead === 0 ? Number(/^pos:\s*(\d+)/.exec(info)?.[1]) : NaN;
+}
+
+async function sizeOf(fd: number): Promise<number> {
+  const stats = await promisify(fstat)(fd);
+  if (!stats.isFile()) return NaN;
+  // The files of /proc and /sys do not end where their size says.
+  const last = Math.max(stats.size - 1, 0);
+  const { bytesRead } = await promisify(read)(fd, Buffer.alloc(2), 0, 2, last);
+  return last + bytesRead === stats.size ? stats.size : NaN;
+}
