@@ -16,7 +16,6 @@ export const END_OF_ITEMS = '[DONE]';
 const FRAMING = 1024;
 /** How much of an unfinished line tells what it is. */
 const LINE_HEAD = 32;
-const BLANK_LINE = /(?<=^|\n)\n/g;
 const START_OF_PAGE = /^\s*[<[{]/;
 
 /** The error for an answer that holds something other than events. */
@@ -86,10 +85,8 @@ export class EventParser implements StreamParser<ServerSentEvent> {
 
   *#parse(lines: string): Iterable<ServerSentEvent> {
     // The parser skips a block with no data, whose id still counts. So each gets an empty data line.
-    const endsLine = this.#line !== '';
-    this.#parser.feed(
-      lines.replace(BLANK_LINE, (_blank, at) => (at === 0 && endsLine ? '\n' : 'data:\n\n')),
-    );
+    if (this.#line === '' && lines.startsWith('\n')) this.#parser.feed('data:\n');
+    this.#parser.feed(lines.replaceAll('\n\n', '\ndata:\n\n'));
     const start = lines.lastIndexOf('\n') + 1;
     const head = (start > 0 ? '' : this.#line) + lines.slice(start, start + LINE_HEAD);
     this.#line = head.slice(0, LINE_HEAD);
