@@ -11,7 +11,7 @@ import { CoApiArgumentError } from '../errors/argument.error.js';
 import { CoApiCallError } from '../errors/call.error.js';
 import { Call } from '../http/call.js';
 import type { Operation } from '../http/client-request.js';
-import { asStream } from '../http/codec/byte-source.js';
+import { asStream, shieldStreams } from '../http/codec/byte-source.js';
 import type { Codecs } from '../http/codec/codec.js';
 import { inboundRequests, type InboundRequest } from '../http/inbound-request.js';
 import type { ExchangeMethod } from './adapter/http-exchange-adapter.js';
@@ -65,6 +65,7 @@ export class MethodInvoker implements ExchangeMethod {
   observable(args: readonly unknown[]): Observable<unknown> {
     // The request being served is the caller's, wherever the subscription happens.
     const inbound = inboundRequests.getStore();
+    this.#shield(args);
     return new Observable((subscriber) => {
       const call = this.#newCall(inbound ?? inboundRequests.getStore());
       let handedOver = false;
@@ -93,6 +94,12 @@ export class MethodInvoker implements ExchangeMethod {
     }
   }
 
+  /** For the times when the body is not read at once: before a subscription, or after a failure. */
+  #shield(args: readonly unknown[]): void {
+    for (const { kind, index } of this.method.parameters)
+      if (kind === 'body' || kind === 'part') shieldStreams(args[index]);
+  }
+
   #newCall(inbound: InboundRequest | undefined): Call {
     const call = new Call(this.plan.operation, this.plan.settings);
     call.streaming = isStreamed(this.#reading);
@@ -114,6 +121,7 @@ export class MethodInvoker implements ExchangeMethod {
       return this.method.options.schema ? await result : result;
     } catch (error) {
       call.download?.destroy();
+      this.#shield(args);
       if (!(error instanceof CoApiCallError) || (call.aborted && !call.timedOut)) throw error;
       // The error was made in a socket's callback. Here, the stack has the awaiting caller.
       Error.captureStackTrace(error);

@@ -2,8 +2,9 @@ import { createServer as createHttpsServer } from 'node:https';
 import { connect as connectTcp } from 'node:net';
 import { inspect } from 'node:util';
 import { CoApiDefinitionError, createClient, GetExchange, remote } from 'nestjs-coapi';
-import { failureOf } from '../support/app.js';
+import { clientOf, failureOf } from '../support/app.js';
 import { certificates } from '../support/certificates.js';
+import { startHttp2Server } from '../support/http2.js';
 import { onEveryPath } from '../support/paths.js';
 import { deadUrl, json, startServer } from '../support/server.js';
 
@@ -22,7 +23,7 @@ async function startTlsServer(options = {}) {
 }
 
 /** A proxy that answers plain requests itself, and tunnels to the loopback port that is asked for. */
-async function startProxy({ refuse = false, ...options } = {}) {
+async function startProxy({ refuse = false, status = '200 OK', ...options } = {}) {
   const proxy = await (options.tls
     ? startTlsServer()
     : startServer((_request, response) => json(response, 'proxied')));
@@ -31,7 +32,7 @@ async function startProxy({ refuse = false, ...options } = {}) {
     tunnels.push({ url, headers });
     if (refuse) return socket.end('HTTP/1.1 407 Proxy Authentication Required\r\n\r\n');
     const upstream = connectTcp(Number(url.split(':')[1]), '127.0.0.1', () =>
-      socket.write('HTTP/1.1 200 OK\r\n\r\n'),
+      socket.write(`HTTP/1.1 ${status}\r\n\r\n`),
     );
     socket
       .on('error', () => {})
@@ -143,6 +144,29 @@ onEveryPath(({ connect, serve }) => {
     expect(await (await serve(Api, undefined, settings)).api.get()).toEqual({ ok: true });
   });
 
+  test.each(['201 Created', '204 No Content'])(
+    'a proxy may grant a tunnel with %s',
+    async (status) => {
+      const [{ url }, proxy] = [await startTlsServer(), await startProxy({ status })];
+      const { ca } = await certificates();
+      expect(await connect(Api, { baseUrl: url, proxy: proxy.url, tls: { ca } }).get()).toBe(
+        'nobody',
+      );
+      expect(proxy.tunnels).toHaveLength(1);
+    },
+  );
+
+  test('noProxy holds beside NO_PROXY, and beside the proxy setting', async () => {
+    const proxy = await startProxy();
+    const call = async (settings) => (await serve(Api, undefined, settings)).api.get();
+    Object.assign(process.env, { HTTP_PROXY: proxy.url, NO_PROXY: 'other.test' });
+    expect(await call({ noProxy: ['127.0.0.0/8'] })).toEqual({ ok: true });
+    process.env.NO_PROXY = '127.0.0.1';
+    expect(await call({ noProxy: 'other.test' })).toEqual({ ok: true });
+    expect(await call({ proxy: proxy.url, noProxy: 'a.test 127.0.0.1' })).toEqual({ ok: true });
+    expect(await call({ proxy: proxy.url, noProxy: 'a.test' })).toBe('proxied');
+  });
+
   test('maxConnections bounds the pool, whose connections are used again', async () => {
     const { api, server } = await serve(Api, undefined, { maxConnections: 2 });
     await Promise.all(Array.from({ length: 20 }, () => api.get()));
@@ -160,24 +184,62 @@ onEveryPath(({ connect, serve }) => {
   });
 });
 
-test('NO_PROXY=*.corp.test sends a.corp.test direct, and others through the proxy', async () => {
-  const [server, proxy] = [await startServer(), await startProxy()];
-  Object.assign(process.env, { HTTP_PROXY: proxy.url, NO_PROXY: '*.corp.test' });
+test.each([
+  ['corp.test', 'api.corp.test', true],
+  ['corp.test', 'corp.test', true],
+  ['corp.test', 'notcorp.test', false],
+  ['CORP.test.', 'api.corp.test.', true],
+  ['.corp.test', 'api.corp.test', true],
+  ['*.corp.test', 'api.corp.test', true],
+  ['*.corp.test', 'api.other.test', false],
+  ['.corp.test', 'corp.test', false],
+  ['corp.test:1', 'api.corp.test', false],
+  ['corp.test:PORT', 'api.corp.test', true],
+  ['bücher.test', 'www.bücher.test', true],
+  ['a.test, *', 'corp.test', true],
+  ['nonsense/99,corp.test', 'corp.test', true],
+  ['127.0.0.0/8', '127.0.0.1', true],
+  ['127.1.0.0/16', '127.0.0.1', false],
+  ['127.0.0.0/8', 'corp.test', false],
+  ['0.0.1', '127.0.0.1', false],
+  ['::1', '[::1]', true],
+  ['[0:0::1]:PORT', '[::1]', true],
+  ['::/127', '[::1]', true],
+  ['fd00::/8', '[::1]', false],
+])('NO_PROXY=%s sends %s direct: %s', async (list, host, direct) => {
+  const server = await startServer(undefined, { host: host === '[::1]' ? '::1' : '127.0.0.1' });
+  const proxy = await startProxy();
+  Object.assign(process.env, {
+    HTTP_PROXY: proxy.url,
+    NO_PROXY: list.replace('PORT', server.port),
+  });
   const lookup = (_host, _options, done) => done(null, '127.0.0.1', 4);
-  const customizers = [(axios) => Object.assign(axios.defaults, { lookup })];
-  const call = (host) =>
-    createClient(Api, {
-      baseUrl: `http://${host}:${server.port}`,
-      transport: 'node',
-      customizers,
-    }).get();
-  expect([await call('a.corp.test'), await call('a.other.test')]).toEqual([
-    { ok: true },
-    'proxied',
-  ]);
+  const api = clientOf(Api, {
+    baseUrl: `http://${host}:${server.port}`,
+    transport: 'node',
+    customizers: [(axios) => Object.assign(axios.defaults, { lookup })],
+  });
+  expect(await api.get()).toEqual(direct ? { ok: true } : 'proxied');
+});
+
+test("http2: 'always' asks an HTTP proxy for a tunnel, also without TLS", async () => {
+  const [{ url }, proxy] = [
+    await startHttp2Server(undefined, { cleartext: true }),
+    await startProxy(),
+  ];
+  expect(await clientOf(Api, { baseUrl: url, proxy: proxy.url, http2: 'always' }).get()).toBe('ok');
+  expect(proxy.tunnels).toHaveLength(1);
 });
 
 test.each([
+  [{ http2: 'sometimes' }, /http2 must be true, false or always/],
+  [{ noProxy: '10.0.0.0/33' }, /noProxy.*no host, domain or address range/],
+  [{ noProxy: 'https://corp.test' }, /noProxy.*Write it like/],
+  [{ tls: { servername: 'https://bank.test' } }, /servername must be a host name/],
+  [{ tls: { pfx: '/no/such/file.p12' } }, /tls.pfx is neither base64 nor a file.*ENOENT/],
+  [{ tls: { pfx: Buffer.from('junk') } }, /cannot be used.*passphrase of pfx/],
+  [{ tls: { pfx: Buffer.from('junk'), key: '-----BEGIN KEY' } }, /both pfx and cert or key/],
+  [{ transport: { send() {} }, idleTimeout: '1s' }, /idleTimeout.*needs transport/],
   [{ http2: true, transport: 'node' }, /http2.*needs transport 'undici'/],
   [{ proxy: 'localhost:3128' }, /proxy must be false, or a URL/],
   [{ tls: { ca: '/no/such/file.pem' } }, /tls.ca is neither PEM text nor a file.*ENOENT/],

@@ -157,7 +157,7 @@ onEveryPath(({ serve }) => {
       reply(Buffer.from([0x22, 0xe9, 0x22]), JSON_TYPE),
       /responseType 'bytes'/,
     ],
-    ['an unknown charset', reply('a', 'text/plain; charset=klingon'), /klingon/],
+    ['an unknown charset', reply(Buffer.of(0xe9), 'text/plain; charset=klingon'), /klingon/],
     ['corrupt gzip', reply('not gzip', JSON_TYPE, 200, gzip), /decompressed/],
     [
       'gzip that stops short',

@@ -12,6 +12,7 @@ import {
 import { firstValueFrom, Observable } from 'rxjs';
 import { failureOf } from '../support/app.js';
 import { onCleanup } from '../support/cleanup.js';
+import { fakeTimeouts } from '../support/clock.js';
 import { collect, onEveryPath } from '../support/paths.js';
 import { json } from '../support/server.js';
 
@@ -31,19 +32,6 @@ class Api {
     return remote(options);
   }
 }
-
-const fakeTimeouts = () =>
-  jest.useFakeTimers({
-    doNotFake: [
-      'nextTick',
-      'setImmediate',
-      'queueMicrotask',
-      'setInterval',
-      'clearInterval',
-      'Date',
-      'hrtime',
-    ],
-  });
 
 onEveryPath(({ serve, connect }) => {
   /** A server that leaves the answering to the test. `arrived` gives the first response. */

@@ -60,7 +60,11 @@ describe.each(platforms)('streams on %s', (platform) => {
       { data: '{"a":1}' },
     ];
     produce = () => from(events);
-    expect(await collect(client.events())).toEqual(events);
+    // An id lasts until the next one.
+    const last = events.findIndex((event) => event.id === '1');
+    expect(await collect(client.events())).toEqual(
+      events.map((event, at) => (at > last ? { ...event, id: '1' } : event)),
+    );
     for (const event of [{ event: 'a\ndata: b', data: '' }, { data: { a: 1 } }]) {
       produce = () => of(event);
       expect(await failureOf(client.events())).toMatchObject({ status: 500 });

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { createServer as createTcpServer } from 'node:net';
 import { onCleanup } from './cleanup.js';
 
 export function json(response, body, status = 200, headers = {}) {
@@ -43,6 +44,31 @@ export async function startServer(
     },
     close,
   };
+}
+
+/** A TCP server that calls `answer(socket, count)` for each request's head, and parses nothing else. */
+export async function startRawServer(answer) {
+  const [heads, sockets] = [[], []];
+  const server = createTcpServer({ noDelay: true }, (socket) => {
+    sockets.push(socket.on('error', () => {}));
+    socket.on('data', (chunk) => {
+      const head = /^[A-Z]+ [^]*?\r\n\r\n/.exec(chunk.toString('latin1'))?.[0];
+      if (head) answer(socket, heads.push(head));
+    });
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  onCleanup(() => {
+    for (const socket of sockets) socket.destroy();
+    return new Promise((resolve) => server.close(resolve));
+  });
+  return { url: `http://127.0.0.1:${server.address().port}`, heads, sockets };
+}
+
+/** Resolves when the socket or stream has closed, with or without an error. */
+export function closing(stream) {
+  return stream.closed && stream.destroyed
+    ? Promise.resolve()
+    : new Promise((resolve) => stream.once('close', resolve));
 }
 
 /** The URL of a loopback port that refuses connections. */

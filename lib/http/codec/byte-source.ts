@@ -1,4 +1,4 @@
-import { PassThrough, Readable } from 'node:stream';
+import { PassThrough, Readable, Stream } from 'node:stream';
 import { types } from 'node:util';
 import { isObservable, Subscription, type Observable } from 'rxjs';
 import { InvalidValueError } from '../../errors/invalid-value.error.js';
@@ -22,6 +22,18 @@ export function asStream(value: unknown): Readable | undefined {
     else stream.emit('error', failure(error));
   });
 }
+
+/**
+ * Keeps a stream from ending the process while nobody reads it, as one of a missing file would. It
+ * may be the value, or lie `depth` levels down in its lists and fields. Reading reports the error.
+ */
+export function shieldStreams(value: unknown, depth = 2): void {
+  if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) return;
+  if (value instanceof Stream) value.on('error', ignore);
+  else if (depth > 0) for (const item of Object.values(value)) shieldStreams(item, depth - 1);
+}
+
+function ignore(): void {}
 
 /** Streams take a falsy error for success. */
 function failure(error: unknown): Error {

@@ -3,6 +3,7 @@ import axios, { type AxiosInstance, type AxiosResponse } from 'axios';
 import { CoApiCallError } from '../../errors/call.error.js';
 import { CoApiError } from '../../errors/coapi.error.js';
 import type { Call } from '../../http/call.js';
+import { shieldStreams } from '../../http/codec/byte-source.js';
 import { responseError } from '../response/response-error.js';
 import type { Answer, Sender } from '../response/answer.js';
 import { hasInterceptors } from './axios.instance.js';
@@ -25,7 +26,11 @@ export function axiosSender(httpClient: HttpService): Sender {
     // Axios merges even an empty object at length.
     if (Object.keys(draft.headers).length > 0) config.headers = draft.headers;
     if (draft.baseUrl !== undefined) config.baseURL = draft.baseUrl;
-    if (bodyInConfig && draft.body !== undefined) config.data = shieldFromCopy(draft.body);
+    if (bodyInConfig && draft.body !== undefined) {
+      // An interceptor may take its time.
+      shieldStreams(draft.body);
+      config.data = shieldFromCopy(draft.body);
+    }
     return instance.request(config).then(
       (response) => {
         ticket.expire();

@@ -11,9 +11,8 @@ import { reportInvalid } from '../../errors/invalid-value.error.js';
 import { parseBaseUrl } from '../../http/base-url.js';
 import type { CallSettings } from '../../http/call.js';
 import { EVENT_STREAM_TYPE, JSON_TYPE, NDJSON_TYPE } from '../../http/codec/media-type.js';
-import { toText } from '../../http/codec/text-value.js';
 import { headerName, headerValue, withSpellings } from '../../http/headers.js';
-import { cookieName, toHttpMethod } from './header-values.js';
+import { cookieName, toHeaderText, toHttpMethod } from './header-values.js';
 import type { RequestDefaults } from './request.defaults.js';
 import type { RequestPlan } from './request.plan.js';
 
@@ -113,7 +112,7 @@ function fixedHeaders(given: object, environment: PlanEnvironment): Record<strin
   for (const [name, value] of Object.entries(given)) {
     if (value === undefined) continue;
     headers[headerName(name)] =
-      value === null ? null : headerValue(name, environment.expand(toText(value)));
+      value === null ? null : headerValue(name, environment.expand(toHeaderText(name, value)));
   }
   return headers;
 }

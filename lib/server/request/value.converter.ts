@@ -66,6 +66,8 @@ function toNumber(text: string): number | undefined {
 }
 
 function toDate(text: string): Date | undefined {
+  // The form of If-Modified-Since and the other headers that HTTP defines as dates.
+  if (text.endsWith(' GMT') && new Date(text).toUTCString() === text) return new Date(text);
   const [, calendarDate, day] = DATE.exec(text) ?? [];
   // Date rolls 30 February over into March.
   if (!calendarDate || new Date(calendarDate).getUTCDate() !== Number(day)) return undefined;

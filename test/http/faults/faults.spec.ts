@@ -12,7 +12,8 @@ import {
 } from 'nestjs-coapi';
 import { clientOf } from '../../support/app.js';
 import { certificates } from '../../support/certificates.js';
-import { digest, FATAL, HARMLESS, LOCAL, planOf, split, turns } from './plan.js';
+import { turns } from '../../support/clock.js';
+import { digest, FATAL, HARMLESS, LOCAL, planOf, split } from './plan.js';
 import { startHttp1Server, startHttp2Server } from './servers.js';
 
 const SEED = Number(process.env.FAULT_SEED ?? 1);
@@ -125,7 +126,7 @@ describe.each([
     async (_title, faults, retry, mayFail) => {
       const planFor = (id) => planOf(SEED, id, faults);
       const { ledger, url } = await startServer(planFor);
-      const api = clientOf(Api, { mode: 'sync', baseUrl: url, retry, timeout: '20s', ...settings });
+      const api = clientOf(Api, { baseUrl: url, retry, timeout: '20s', ...settings });
       const ids = Array(CALLS).keys();
       const outcomes = [];
       const caller = async () => {

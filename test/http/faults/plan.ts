@@ -15,11 +15,6 @@ export function seeded(...labels) {
   });
 }
 
-/** Lets the event loop turn, which is a delay that needs no clock. */
-export async function turns(count) {
-  for (let turn = 0; turn < count; turn++) await new Promise(setImmediate);
-}
-
 export function split(bytes, random, pieces) {
   const cuts = Array.from({ length: pieces - 1 }, () => random.below(bytes.length + 1));
   const ends = [...cuts.sort((a, b) => a - b), bytes.length];

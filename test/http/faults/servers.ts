@@ -5,7 +5,8 @@ import { connect, createServer as createTcpServer } from 'node:net';
 import { gzipSync } from 'node:zlib';
 import { certificates } from '../../support/certificates.js';
 import { onCleanup } from '../../support/cleanup.js';
-import { digest, seeded, split, turns } from './plan.js';
+import { turns } from '../../support/clock.js';
+import { digest, seeded, split } from './plan.js';
 
 const ignore = () => {};
 
@@ -192,5 +193,8 @@ export async function startHttp2Server(planFor, { tls }) {
     else stream.end();
   });
   const shredder = createShredder(await listen(server));
-  return { ledger, url: `http${tls ? 's' : ''}://127.0.0.1:${await listen(shredder, ledger.sockets)}` };
+  return {
+    ledger,
+    url: `http${tls ? 's' : ''}://127.0.0.1:${await listen(shredder, ledger.sockets)}`,
+  };
 }
