@@ -105,6 +105,11 @@ export class ClientRegistry {
     }
   }
 
+  /** Warns of the clients' own settings alone, where there is no application to announce. */
+  warn(): void {
+    for (const { client } of this.#members.values()) this.#warnOnce(client.doubts);
+  }
+
   /** Follows a change of the configuration. A client whose new settings have mistakes keeps its old ones. */
   reload(tree: SettingsTree): void {
     const refused = new Set(tree.problems.splice(0));

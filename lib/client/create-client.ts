@@ -34,6 +34,7 @@ export function createClient<T extends object>(
     host,
   );
   host.started = true;
+  registry.warn();
   const { proxy } = registry.get(registrations[0]!.name);
   registries.set(proxy, registry);
   return proxy as T;

@@ -214,6 +214,17 @@ onEveryPath(({ connect, serve }) => {
     expect(await api.get()).toBe('ok');
   });
 
+  test('a cancellation at any moment around a reset fails the call alone', async () => {
+    const { api, server } = await serveRaw('HTTP/1.1 200 OK\r\n\r\nhalf');
+    for (let delay = 0; delay < 4; delay++) {
+      const stream = await api.download();
+      server.sockets.at(-1).resetAndDestroy();
+      await turns(delay);
+      await closing(stream.destroy());
+    }
+    expect(server.heads).toHaveLength(4);
+  });
+
   test('a download that fails with no listener ends nothing else', async () => {
     const { api, server } = await serveRaw('HTTP/1.1 200 OK\r\ncontent-length: 9\r\n\r\nhalf');
     const stream = await api.download();

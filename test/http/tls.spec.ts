@@ -110,7 +110,10 @@ test('the connection settings have env names', async () => {
   };
   for (const [name, value] of Object.entries(variables))
     process.env[`COAPI_CLIENTS_API_${name}`] = value;
-  expect(await (await startApp({ apis: [Api] })).get(Api).get()).toEqual(['2.0', 'a.corp.test']);
+  expect(await (await startApp({ apis: [{ api: Api }] })).get(Api).get()).toEqual([
+    '2.0',
+    'a.corp.test',
+  ]);
 });
 
 test("a token endpoint on another origin does not get the client's servername", async () => {

@@ -272,3 +272,28 @@ describe('an Axios option is honoured or refused', () => {
     expect(() => axiosRef.interceptors.response.use((response) => response)).toThrow(/bypassAxios/);
   });
 });
+
+test("the HttpClient's errors and responses have a request, which logs no credential", async () => {
+  const auth = { type: 'apiKey', query: 'key', value: 'hunter2' };
+  const { http } = await start(
+    ({ url, socket }, response) =>
+      url.includes('broken')
+        ? socket.destroy()
+        : json(response, {}, url.includes('no') ? 404 : 200),
+    { auth },
+  );
+  for (const path of ['/broken', '/no', '/ok']) {
+    const outcome = await firstValueFrom(http.get(path)).catch((error) => error);
+    const { request } = outcome;
+    expect([request.method, request.protocol, request.host, request.path]).toEqual([
+      'GET',
+      'http:',
+      '127.0.0.1',
+      `/base${path}?key=hunter2`,
+    ]);
+    expect(request.getHeader('User-Agent')).toBe(request.getHeaders()['user-agent']);
+    expect(inspect(outcome, { depth: 9 }) + JSON.stringify(request)).not.toContain('hunter2');
+  }
+  const refused = await failureOf(firstValueFrom(http.get('/', { headers: { upgrade: 'x' } })));
+  expect(refused.request).toBeUndefined();
+});

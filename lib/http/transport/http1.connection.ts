@@ -4,7 +4,7 @@ import { spelledHeaders, type ResponseHeaders } from '../headers.js';
 import { switchedProtocols } from './attempt.js';
 import { limitAge } from './connection.settings.js';
 import { ContinueFilter } from './continue.filter.js';
-import type { PoolContext, RoutedAttempt } from './pool.js';
+import { guardListeners, type PoolContext, type RoutedAttempt } from './pool.js';
 import { targetOf, type Route } from './router.js';
 import { codedError } from './transport-failure.js';
 import { Upload } from './upload.js';
@@ -90,7 +90,7 @@ export class Http1Connection implements Dispatcher.DispatchHandler {
       pause: () => controller.pause(),
       // The consumer may be running inside undici's parser, which cannot be entered twice.
       resume: () => queueMicrotask(attempt.guard(() => controller.resume())),
-      abort: () => controller.abort(ABANDONED),
+      abort: () => this.#abort(controller),
     });
     attempt.sending();
   }
@@ -111,8 +111,11 @@ export class Http1Connection implements Dispatcher.DispatchHandler {
     const attempt = this.#attempt;
     // A server that refuses a body may never read its rest, which would hold up the next request.
     if (this.#status >= 300 && this.#socket!.writableLength > 0) this.#retired = true;
+    // undici takes a reset for the close that ends a body with no length.
+    const reset = this.#endsByClosing && this.#status < 300 && this.#socket!.errored;
     this.#finish();
-    attempt?.end(isEmpty(trailers) ? undefined : trailers);
+    if (reset) attempt?.error(reset);
+    else attempt?.end(isEmpty(trailers) ? undefined : trailers);
   }
 
   onResponseError(_controller: unknown, error: Error): void {
@@ -142,7 +145,6 @@ export class Http1Connection implements Dispatcher.DispatchHandler {
       .catch((error: Error) => this.onResponseError(undefined, error));
   }
 
-  /** These listeners come before undici's. */
   #adopt(socket: Socket): Socket {
     this.#socket = socket;
     this.#filter = new ContinueFilter(socket);
@@ -151,16 +153,20 @@ export class Http1Connection implements Dispatcher.DispatchHandler {
       this.#retired = true;
       if (!this.#attempt) void this.destroy();
     });
-    return (
-      socket
-        // undici takes a whole body for a cut one if it is paused at the last byte.
-        .on('end', () => this.#attempt?.guard(() => this.#controller?.resume())())
-        // It also takes a reset for the close that ends a body with no length.
-        .on('error', (error) => {
-          if (this.#status >= 200 && this.#status < 300 && this.#endsByClosing)
-            this.#attempt?.error(error);
-        })
-    );
+    guardListeners(socket, (error) => {
+      this.onResponseError(undefined, error);
+      socket.destroy();
+    });
+    // undici takes a whole body for a cut one if it is paused at the last byte.
+    return socket.on('end', () => this.#controller?.resume());
+  }
+
+  #abort(controller: Dispatcher.DispatchController): void {
+    // undici is ending the request by itself, and asserts that it has not been aborted.
+    if (this.#socket!.destroyed || this.#socket!.readableEnded) return;
+    // It asserts the same if its parser goes on to the end of the message.
+    controller.pause();
+    controller.abort(ABANDONED);
   }
 }
 
@@ -169,9 +175,12 @@ function isEmpty(fields: object): boolean {
   return true;
 }
 
-/** Names the faults of a head that undici reports as something else. */
+/** Gives the faults of a head the codes that `node:http` has for them. */
 function beforeHead(error: Error): Error {
   if (error.message === 'bad upgrade') return switchedProtocols();
-  if ((error as { code?: string }).code !== 'UND_ERR_RES_CONTENT_LENGTH_MISMATCH') return error;
-  return codedError('HPE_INVALID_HEADER_TOKEN', 'the headers cannot be read');
+  if (error.name === 'ResponseContentLengthMismatchError')
+    return codedError('HPE_INVALID_HEADER_TOKEN', 'the headers cannot be read');
+  if (error.name !== 'HTTPParserError') return error;
+  const notHttp = error.message.includes('Expected HTTP/');
+  return codedError(notHttp ? 'HPE_INVALID_CONSTANT' : 'HPE_INVALID_HEADER_TOKEN', error.message);
 }

@@ -4,7 +4,7 @@ import type { TLSSocket } from 'node:tls';
 import { CoApiTimeoutError } from '../../errors/timeout.error.js';
 import { limitAge } from './connection.settings.js';
 import { exchange, outsideParser, type ExchangeOwner } from './http2.exchange.js';
-import type { PoolContext, RoutedAttempt } from './pool.js';
+import { guardListeners, type PoolContext, type RoutedAttempt } from './pool.js';
 import type { Route } from './router.js';
 import { codedError, connectTimeoutError } from './transport-failure.js';
 
@@ -149,27 +149,15 @@ export class Http2Connection implements ExchangeOwner {
     const session = (this.#session = connect(this.route.origin, options));
     const end = (error?: Error): void =>
       this.destroy(this.#streamLimit === 0 ? this.#unusable(error) : undefined);
-    const guard =
-      <A extends unknown[]>(listener: (...args: A) => void) =>
-      (...args: A): void => {
-        try {
-          listener(...args);
-        } catch (error) {
-          this.destroy(error);
-        }
-      };
     socket.once('close', () => setImmediate(end));
+    guardListeners(session, (error) => this.destroy(error));
     session
       .on('error', end)
       .on('close', end)
-      .on(
-        'remoteSettings',
-        guard(({ maxConcurrentStreams }) => this.#onSettings(maxConcurrentStreams ?? Infinity)),
+      .on('remoteSettings', (settings) =>
+        this.#onSettings(settings.maxConcurrentStreams ?? Infinity),
       )
-      .on(
-        'goaway',
-        guard((code, lastStreamId) => this.#onGoaway(code, lastStreamId)),
-      );
+      .on('goaway', (code, lastStreamId) => this.#onGoaway(code, lastStreamId));
   }
 
   #onSettings(streamLimit: number): void {

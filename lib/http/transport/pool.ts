@@ -1,3 +1,4 @@
+import type { EventEmitter } from 'node:events';
 import { Attempt } from './attempt.js';
 import type { ClientRequest } from '../client-request.js';
 import type { ClientResponse } from '../client-response.js';
@@ -32,6 +33,19 @@ export interface PoolContext {
   readonly connector: Connector;
   /** The pool has no connection and no attempt left. */
   onEmpty(): void;
+}
+
+/** Hands what any listener of a connection throws to `fail`, whoever added it. It would end the process. */
+export function guardListeners(emitter: EventEmitter, fail: (error: Error) => void): void {
+  const emit = emitter.emit.bind(emitter);
+  emitter.emit = (event, ...args) => {
+    try {
+      return emit(event, ...args);
+    } catch (error) {
+      fail(error as Error);
+      return true;
+    }
+  };
 }
 
 interface Link {

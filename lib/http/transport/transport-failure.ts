@@ -27,7 +27,7 @@ const CURES: [code: RegExp, cure: string][] = [
     /SELF_SIGNED_CERT|^UNABLE_TO_(VERIFY_LEAF|GET_ISSUER)/,
     "Set tls.ca to the authority that signed the server's certificate",
   ],
-  [/^ERR_SSL_(WRONG_VERSION_NUMBER|PACKET_LENGTH)/, 'If the port has no TLS, use http://'],
+  [/^ERR_SSL_(WRONG_VERSION_NUMBER|PACKET_LENGTH)|^EPROTO$/, 'If the port has no TLS, use http://'],
   [/ALERT_CERTIFICATE_REQUIRED$/, 'Set tls.cert and tls.key, or tls.pfx'],
   [/NO_APPLICATION_PROTOCOL$/, 'The server refuses this version of HTTP. Change http2'],
 ];

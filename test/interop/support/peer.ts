@@ -50,6 +50,7 @@ function launch({
   args,
   cwd,
   aptPackage,
+  stopSignal = 'SIGKILL',
   install = `sudo apt-get install ${aptPackage}`,
 }) {
   const env = { ...process.env, PATH: `${process.env.PATH}:/usr/sbin:/sbin` };
@@ -66,11 +67,11 @@ function launch({
     (error) => failure(`could not be started (${error.code})`),
   );
   const stop = async () => {
-    if (child.pid) child.kill('SIGKILL');
+    if (child.pid) child.kill(stopSignal);
     await exited;
   };
   stops.push(stop);
-  return { exited, stop, failure, log: () => log };
+  return { exited, stop, failure, log: () => log, signal: (name) => child.kill(name) };
 }
 
 /** Runs a program to its end. */
@@ -81,7 +82,7 @@ export async function runTool(program) {
 
 /** Starts a server, and waits until it listens on `port` of the loopback address. */
 export async function startPeer({ port, startLimit = 30_000, ...program }) {
-  const { exited, stop, failure, log } = launch(program);
+  const { exited, stop, failure, log, signal } = launch(program);
   let ended;
   void exited.then((error) => (ended = error ?? failure('ended')));
   await eventually(async () => {
@@ -90,5 +91,5 @@ export async function startPeer({ port, startLimit = 30_000, ...program }) {
     await once(socket, 'connect').finally(() => socket.destroy());
   }, startLimit).catch(() => (ended = failure(`does not listen on port ${port}`)));
   if (ended) throw ended;
-  return { port, url: `http://127.0.0.1:${port}`, stop, log };
+  return { port, url: `http://127.0.0.1:${port}`, stop, log, signal };
 }
