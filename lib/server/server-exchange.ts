@@ -1,4 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { HttpException, Logger } from '@nestjs/common';
+import { Observable, tap } from 'rxjs';
+import { onDisconnect } from './platform/connection.js';
 import type { Route } from './routing/route.js';
 
 /** A request of Express, Fastify or platform-node. */
@@ -17,6 +20,7 @@ export interface PlatformResponse {
   getHeader(name: string): unknown;
 }
 
+const logger = new Logger('ExchangeController');
 const exchanges = new WeakMap<object, ServerExchange>();
 
 /** What the steps of serving one request share. */
@@ -33,6 +37,11 @@ export class ServerExchange {
   /** Pending while the client is behind with reading. */
   backpressure?: Promise<void>;
   private abort?: AbortController;
+  private closeListeners?: (() => void)[];
+  private closed = false;
+  /** Set while the controller is at work: throws an error in its place. */
+  private raise?: (error: unknown) => void;
+  private failure?: { error: unknown };
 
   constructor(
     readonly route: Route,
@@ -52,10 +61,60 @@ export class ServerExchange {
   get signal(): AbortSignal {
     if (!this.abort) {
       const abort = (this.abort = new AbortController());
-      if (this.outgoing.destroyed || this.outgoing.socket?.destroyed) abort.abort();
-      this.outgoing.once('close', () => this.outgoing.writableEnded || abort.abort());
+      this.onClose(() => this.outgoing.writableEnded || abort.abort());
     }
     return this.abort.signal;
+  }
+
+  /** Calls `listener`, guarded, when the response is over or its connection is gone; at once if so. */
+  onClose(listener: () => unknown): void {
+    if (!this.closeListeners) this.watchClose();
+    if (this.closed) this.guard(listener)();
+    else this.closeListeners!.push(this.guard(listener));
+  }
+
+  /** For a callback of a socket, a stream or a timer, where what is thrown would end the process. */
+  guard<Args extends unknown[]>(callback: (...args: Args) => unknown): (...args: Args) => void {
+    return (...args) => {
+      try {
+        callback(...args);
+      } catch (error) {
+        this.fail(error);
+      }
+    };
+  }
+
+  /** The controller's results, which {@link fail} can end with an error. */
+  supervise(results: Observable<unknown>): Observable<unknown> {
+    return new Observable((subscriber) => {
+      this.failure = undefined;
+      this.raise = (error) => subscriber.error(error);
+      subscriber.add(() => (this.raise = undefined));
+      return results
+        .pipe(tap({ error: (error) => (this.failure = { error }) }))
+        .subscribe(subscriber);
+    });
+  }
+
+  /** Fails this request, and no other, for an error that has no caller to go to. */
+  fail(error: unknown): void {
+    const { failure: earlier, raise } = this;
+    // One error may come by each stream of a chain.
+    if (earlier && earlier.error === error) return;
+    this.failure = { error };
+    if (raise && !earlier) return this.guard(raise)(error);
+    // A sender that leaves before its answer is no fault of the provider's.
+    if (!(this.signal.aborted && error instanceof HttpException)) this.logFailure(error);
+    // The answer to an earlier failure still goes out.
+    if (!earlier && !this.outgoing.writableEnded) this.cut(error);
+  }
+
+  /** Logs an error that comes too late for the exception filters. */
+  logFailure(error: unknown): void {
+    logger.error(
+      `${this.route.method.label}: its stream failed.`,
+      (error as Error)?.stack ?? error,
+    );
   }
 
   /** Ends the response without its terminator, which tells the client that it is not whole. */
@@ -64,5 +123,19 @@ export class ServerExchange {
     // What was written already still goes out. HTTP/2 shares its socket, so it resets the stream.
     if (this.incoming.httpVersionMajor === 1 && socket?.destroySoon) socket.destroySoon();
     else this.outgoing.destroy(new Error('The response failed part-way.', { cause: error }));
+  }
+
+  private watchClose(): void {
+    const listeners = (this.closeListeners = [] as (() => void)[]);
+    const close = (): void => {
+      this.closed = true;
+      for (const listener of listeners.splice(0)) listener();
+    };
+    if (this.outgoing.destroyed) return close();
+    const unwatch = onDisconnect(this.incoming, close);
+    this.outgoing.once('close', () => {
+      unwatch();
+      close();
+    });
   }
 }

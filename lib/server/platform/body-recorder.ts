@@ -11,8 +11,8 @@ const recordings = new WeakMap<IncomingMessage, Buffer[]>();
  * needs them as they were sent: a parsed form no longer tells `,` from `%2C`.
  */
 export function recordBodies(adapter: AbstractHttpAdapter, routes: readonly Route[]): void {
-  const limits = new Map<string, number>();
-  for (const { consumes, slots, maxBodySize } of routes) {
+  const types = new Set<string>();
+  for (const { consumes, slots } of routes) {
     const type = mediaTypeOf(consumes);
     const verbatim = slots.some(({ bindings: [first] }) => {
       return (
@@ -20,14 +20,16 @@ export function recordBodies(adapter: AbstractHttpAdapter, routes: readonly Rout
       );
     });
     if (type === FORM_TYPE || (verbatim && /^(application\/json|text\/plain)$/.test(type))) {
-      limits.set(type, Math.max(maxBodySize, limits.get(type) ?? 0));
+      types.add(type);
     }
   }
-  if (limits.size === 0) return;
+  if (types.size === 0) return;
+  // Any route may read a recording, and none must take one that stopped early for the whole body.
+  const limit = routes.reduce((most, { maxBodySize }) => Math.max(most, maxBodySize), 0);
 
   (adapter.getHttpServer() as Server).prependListener('request', (request: IncomingMessage) => {
-    const limit = limits.get(mediaTypeOf(request.headers['content-type']));
-    if (limit === undefined || request.headers['content-encoding']) return;
+    const type = mediaTypeOf(request.headers['content-type']);
+    if (!types.has(type) || request.headers['content-encoding']) return;
     const chunks: Buffer[] = [];
     let size = 0;
     recordings.set(request, chunks);

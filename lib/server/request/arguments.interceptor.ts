@@ -12,7 +12,7 @@ export const argumentsInterceptor: NestInterceptor = {
     const exchange = ServerExchange.of(context.switchToHttp().getRequest())!;
     // Once only, though an outer interceptor may retry.
     await (exchange.arguments ??= readArguments(exchange));
-    return next.handle();
+    return exchange.supervise(next.handle());
   },
 };
 
@@ -23,6 +23,7 @@ async function readArguments(exchange: ServerExchange): Promise<unknown[]> {
     throw new UnsupportedMediaTypeException(`The body must be ${consumes}.`);
   }
   checkAccept(exchange);
+  if (body.consumed) body.requireWhole();
   const values = await new ArgumentsReader(exchange, body).read();
   for (const channel of ['params', 'query', 'body'] as const) publish(exchange, channel, values);
   return values;

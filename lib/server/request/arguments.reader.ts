@@ -65,6 +65,7 @@ export class ArgumentsReader {
           this.parts.filter((part) => part.name === name),
           type,
           where,
+          this.exchange,
         );
       case 'attribute':
         return Reflect.get(request, name!) ?? Reflect.get(incoming, name!);

@@ -1,4 +1,3 @@
-import { Readable } from 'node:stream';
 import { UnsupportedMediaTypeException } from '@nestjs/common';
 import { from } from 'rxjs';
 import { InvalidValueError } from '../../errors/invalid-value.error.js';
@@ -12,6 +11,7 @@ import { readParts } from './parts.reader.js';
 import { formDecode, readEntries } from './params.decoder.js';
 import { partsAsObject } from './part.converter.js';
 import { decodeText, parseJson, type RequestBody } from './request-body.js';
+import { GuardedObservable, readableOf, webStreamOf, type Chunks } from './stream.guard.js';
 import { isBinary, isList, typeName } from './value-type.js';
 import { convert, isScalar } from './value.converter.js';
 
@@ -19,8 +19,9 @@ import { convert, isScalar } from './value.converter.js';
 export async function decodeBody(body: RequestBody, type: unknown): Promise<unknown> {
   if (!body.present) return undefined;
   const name = typeName(type);
-  if (name === 'Readable') return Readable.from(body.chunks(), { objectMode: false });
-  if (name === 'ReadableStream') return Readable.toWeb(Readable.from(body.chunks()));
+  const { exchange } = body;
+  if (name === 'Readable') return readableOf(body.chunks(), exchange);
+  if (name === 'ReadableStream') return webStreamOf(body.chunks());
   if (isBinary(type)) return bytesAs(type, await body.bytes(), body.type);
   if (name === 'String') return body.text();
   if (name === 'URLSearchParams') {
@@ -35,23 +36,26 @@ export async function decodeBody(body: RequestBody, type: unknown): Promise<unkn
     return toFormData(await readParts(body));
   }
   if (media === MULTIPART_TYPE && !isScalar(type) && !isList(type) && name !== 'Observable') {
-    return partsAsObject(await readParts(body), type);
+    return partsAsObject(await readParts(body), type, exchange);
   }
   if (media === FORM_TYPE && name !== 'Observable') {
     return convert(readEntries(await body.pairs(), 'deepObject'), type, 'The body');
   }
-  if (isNdjson(media) && name === 'Observable') return from(readLines(body));
-  if (isNdjson(media) && name === 'Object') return readLines(body);
+  if (isNdjson(media) && (name === 'Observable' || name === 'Object')) {
+    const items = readLines(body, body.chunks());
+    return name === 'Object' ? items : new GuardedObservable(from(items), exchange);
+  }
   if (isNdjson(media) && isList(type)) {
     const lines = (await body.text()).split('\n').filter((line) => line.trim());
     return jsonAs(
       lines.map((line) => parseJson(line, 'A line of the body')),
       type,
       'The body',
+      exchange,
     );
   }
   if (isJson(media) || (body.consumed && !media.startsWith('text/'))) {
-    return jsonAs(body.consumed ? body.parsed : await readJson(body), type, 'The body');
+    return jsonAs(body.consumed ? body.parsed : await readJson(body), type, 'The body', exchange);
   }
   if (isScalar(type)) return convert(await body.text(), type, 'The body');
   if (name !== 'Object') throw new UnsupportedMediaTypeException('The body must be JSON.');
@@ -74,10 +78,10 @@ async function readJson(body: RequestBody): Promise<unknown> {
   return text === '' ? undefined : parseJson(text, 'The body');
 }
 
-async function* readLines(body: RequestBody): AsyncIterable<unknown> {
+async function* readLines(body: RequestBody, chunks: Chunks): AsyncIterable<unknown> {
   const parser = new NdjsonParser(body.limit);
   try {
-    for await (const chunk of body.chunks()) yield* parseLines(parser.feed(chunk));
+    for await (const chunk of chunks) yield* parseLines(parser.feed(chunk));
     yield* parseLines(parser.end());
   } catch (error) {
     throw error instanceof InvalidValueError ? body.tooLarge('A line of the body') : error;

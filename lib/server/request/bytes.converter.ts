@@ -1,7 +1,6 @@
-import { Readable } from 'node:stream';
 import { typeName } from './value-type.js';
 
-/** Bytes as the declared type. When that is unknown, they are a `File`. */
+/** Bytes as the declared type, other than a Node stream. When that is unknown, they are a `File`. */
 export function bytesAs(type: unknown, bytes: Buffer, mediaType: string, filename = ''): unknown {
   switch (typeName(type)) {
     case 'Buffer':
@@ -10,8 +9,6 @@ export function bytesAs(type: unknown, bytes: Buffer, mediaType: string, filenam
       return new Uint8Array(bytes);
     case 'ArrayBuffer':
       return new Uint8Array(bytes).buffer;
-    case 'Readable':
-      return Readable.from([bytes], { objectMode: false });
     case 'ReadableStream':
       return new Blob([bytes]).stream();
     default:

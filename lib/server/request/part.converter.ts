@@ -1,28 +1,40 @@
 import { BadRequestException } from '@nestjs/common';
 import { isJson } from '../../http/codec/media-type.js';
+import type { ServerExchange } from '../server-exchange.js';
 import { jsonAs } from './json.converter.js';
 import { bytesAs } from './bytes.converter.js';
 import type { ReceivedPart } from '../../http/codec/multipart.decoder.js';
 import { decodeText, parseJson } from './request-body.js';
+import { readableOf } from './stream.guard.js';
 import { isBinary, isList, itemType, propertyType, typeName } from './value-type.js';
 import { convert, isScalar } from './value.converter.js';
 
 /** The argument of a `@RequestPart()`, from the parts of its name. */
-export function partsAs(parts: readonly ReceivedPart[], type: unknown, where: string): unknown {
+export function partsAs(
+  parts: readonly ReceivedPart[],
+  type: unknown,
+  where: string,
+  exchange: ServerExchange,
+): unknown {
   if (parts.length === 0) return undefined;
   const unknown = typeName(type) === 'Object';
-  if (!isList(type) && parts.length === 1) return partAs(parts[0]!, type, where);
+  if (!isList(type) && parts.length === 1) return partAs(parts[0]!, type, where, exchange);
   if (!isList(type) && !unknown) throw new BadRequestException(`${where} must be given once.`);
   // With a JSON contentType, a client sends a whole list as one part.
-  const whole = parts.length === 1 && isJson(parts[0]!.type) && partAs(parts[0]!, Object, where);
+  const whole =
+    parts.length === 1 && isJson(parts[0]!.type) && partAs(parts[0]!, Object, where, exchange);
   const items = Array.isArray(whole)
     ? whole
-    : parts.map((part) => partAs(part, itemType(type), where));
+    : parts.map((part) => partAs(part, itemType(type), where, exchange));
   return typeName(type) === 'Set' ? new Set(items) : items;
 }
 
 /** The argument of a `@RequestBody()` that was sent as multipart. */
-export function partsAsObject(parts: readonly ReceivedPart[], type: unknown): unknown {
+export function partsAsObject(
+  parts: readonly ReceivedPart[],
+  type: unknown,
+  exchange: ServerExchange,
+): unknown {
   const groups = new Map<string, ReceivedPart[]>();
   for (const part of parts) {
     if (!groups.get(part.name)?.push(part)) groups.set(part.name, [part]);
@@ -30,18 +42,24 @@ export function partsAsObject(parts: readonly ReceivedPart[], type: unknown): un
   if (groups.has('__proto__')) throw new BadRequestException('A part is named __proto__.');
   const entries = [...groups].map(
     ([name, group]) =>
-      [name, partsAs(group, propertyType(type, name), `The part ${name}`)] as const,
+      [name, partsAs(group, propertyType(type, name), `The part ${name}`, exchange)] as const,
   );
   return typeName(type) === 'Map' ? new Map(entries) : Object.fromEntries(entries);
 }
 
-function partAs(part: ReceivedPart, type: unknown, where: string): unknown {
+function partAs(
+  part: ReceivedPart,
+  type: unknown,
+  where: string,
+  exchange: ServerExchange,
+): unknown {
   const { content, filename } = part;
   const text = (): string => (typeof content === 'string' ? content : decodeText(content));
   if (isScalar(type)) return convert(text(), type, where);
+  if (typeName(type) === 'Readable') return readableOf([Buffer.from(content)], exchange);
   if (isBinary(type)) return bytesAs(type, Buffer.from(content), part.type, filename);
   if (typeName(type) !== 'Object' || (isJson(part.type) && filename === undefined)) {
-    return jsonAs(parseJson(text(), where), type, where);
+    return jsonAs(parseJson(text(), where), type, where, exchange);
   }
   if (typeof content === 'string') return content;
   // The type of a Multer file is erased, so a file of unknown type has those properties too.

@@ -1,3 +1,4 @@
+import type { Http2ServerRequest } from 'node:http2';
 import {
   BadRequestException,
   PayloadTooLargeException,
@@ -5,8 +6,12 @@ import {
 } from '@nestjs/common';
 import { CoApiError } from '../../errors/coapi.error.js';
 import { recordedBody } from '../platform/body-recorder.js';
+import { onDisconnect } from '../platform/connection.js';
 import type { ServerExchange } from '../server-exchange.js';
 import { parsePairs, type Pair } from './params.decoder.js';
+import type { Chunks } from './stream.guard.js';
+
+const CUT_SHORT = 'The body did not arrive whole.';
 
 /** A request's body, whether or not the platform has read it already. */
 export class RequestBody {
@@ -18,7 +23,7 @@ export class RequestBody {
   readonly parsed: unknown;
   readonly limit: number;
 
-  constructor(private readonly exchange: ServerExchange) {
+  constructor(readonly exchange: ServerExchange) {
     const { headers, readableDidRead, readableEnded } = exchange.incoming;
     this.type = headers['content-type'] ?? '';
     this.present =
@@ -28,30 +33,31 @@ export class RequestBody {
     this.limit = exchange.route.maxBodySize;
   }
 
-  /** Its bytes as they arrive. Stopping early leaves the connection fit for a response. */
-  async *chunks(): AsyncIterable<Buffer> {
-    if (this.consumed) return yield this.requireOriginal();
-    const { incoming } = this.exchange;
-    if (!/^(identity)?$/i.test(incoming.headers['content-encoding'] ?? '')) {
+  /** Its bytes as they arrive. What the headers already rule out is thrown before any is read. */
+  chunks(): Chunks {
+    if (this.consumed) return [this.requireOriginal()];
+    if (!/^(identity)?$/i.test(this.exchange.incoming.headers['content-encoding'] ?? '')) {
       throw new UnsupportedMediaTypeException('The body must have no Content-Encoding.');
     }
-    try {
-      yield* incoming.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>;
-    } catch (cause) {
-      throw new BadRequestException('The body did not arrive whole.', { cause });
-    } finally {
-      incoming.resume();
+    return this.receive();
+  }
+
+  /** The same, for a body that is kept in memory and so is under `maxBodySize`. */
+  async *limitedChunks(): AsyncIterable<Buffer> {
+    const chunks = this.chunks();
+    const announced = Number(this.exchange.incoming.headers['content-length']);
+    if (announced > this.limit) throw this.tooLarge();
+    let size = 0;
+    for await (const chunk of chunks) {
+      size += chunk.length;
+      if (size > this.limit) throw this.tooLarge();
+      yield chunk;
     }
   }
 
   async bytes(): Promise<Buffer> {
     const chunks: Buffer[] = [];
-    let size = 0;
-    for await (const chunk of this.chunks()) {
-      size += chunk.length;
-      if (size > this.limit) throw this.tooLarge();
-      chunks.push(chunk);
-    }
+    for await (const chunk of this.limitedChunks()) chunks.push(chunk);
     return Buffer.concat(chunks);
   }
 
@@ -68,7 +74,36 @@ export class RequestBody {
   }
 
   tooLarge(what = 'The body'): Error {
-    return new PayloadTooLargeException(`${what} is over ${this.limit} bytes.`);
+    return new PayloadTooLargeException(
+      `${what} is over ${this.limit} bytes. Send less, or raise the controller's maxBodySize.`,
+    );
+  }
+
+  /** On HTTP/2, Node ends the body of a request that was reset as it ends a whole one. */
+  requireWhole(): void {
+    const { stream } = this.exchange.incoming as unknown as Partial<Http2ServerRequest>;
+    if (stream?.aborted || stream?.rstCode) throw new BadRequestException(CUT_SHORT);
+  }
+
+  /** Stopping early leaves the connection fit for a response. */
+  private async *receive(): AsyncIterable<Buffer> {
+    const { incoming, outgoing, route } = this.exchange;
+    // Node discards a body that is unread when the response ends. What is left would look whole.
+    if (outgoing.writableEnded && incoming.readableFlowing) {
+      throw new CoApiError(
+        `${route.method.label}: the body is gone, as the response was sent first. Read it before you return.`,
+      );
+    }
+    const unwatch = onDisconnect(incoming, () => incoming.complete || incoming.destroy());
+    try {
+      yield* incoming.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>;
+    } catch (cause) {
+      throw new BadRequestException(CUT_SHORT, { cause });
+    } finally {
+      unwatch();
+      incoming.resume();
+    }
+    this.requireWhole();
   }
 
   private original(): Buffer | undefined {

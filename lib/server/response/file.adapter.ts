@@ -1,10 +1,9 @@
 import { PassThrough, pipeline, Readable } from 'node:stream';
 import { types } from 'node:util';
-import { Logger, StreamableFile } from '@nestjs/common';
+import { StreamableFile } from '@nestjs/common';
+import { CoApiError } from '../../errors/coapi.error.js';
 import { BYTES_TYPE } from '../../http/codec/media-type.js';
 import type { ServerExchange } from '../server-exchange.js';
-
-export const logger = new Logger('ExchangeController');
 
 /** Bytes of any kind as a `StreamableFile`, which every platform sends. Other values stay. */
 export function asFile(value: unknown, exchange: ServerExchange): unknown {
@@ -22,29 +21,53 @@ export function asFile(value: unknown, exchange: ServerExchange): unknown {
   return Symbol.asyncIterator in value ? streamFile(value as Readable, exchange) : value;
 }
 
+/** Express and platform-node would wait for ever for a stream that closes with no end and no error. */
+export function cutIfClosedEarly(file: StreamableFile, exchange: ServerExchange): void {
+  const stream = file.getStream();
+  const check = (): void => {
+    if (stream.readableEnded || stream.errored || exchange.signal.aborted) return;
+    exchange.fail(new CoApiError('The stream was closed before its end.'));
+  };
+  if (stream.destroyed) return check();
+  // Only once it is being sent: a platform itself closes the stream of an answer that has no body.
+  exchange.outgoing.once('pipe', (source) => {
+    if (source !== stream) return;
+    if (stream.closed) check();
+    else stream.once('close', check);
+  });
+}
+
 function streamFile(
   source: AsyncIterable<unknown>,
   exchange: ServerExchange,
   options?: StreamableFile['options'],
 ): StreamableFile {
-  const { outgoing, signal, route } = exchange;
+  const { outgoing, signal } = exchange;
+  const stream = source as Partial<Readable>;
   const body = new PassThrough();
+  // A stream may fail before it is first read, which then reports it.
+  stream.on?.('error', () => {});
   // This makes an error of a source that closes early, and stops it when the body is destroyed.
-  const bytes = (source as Readable).readableObjectMode === false;
   pipeline(
-    bytes ? (source as Readable) : Readable.from(source, { objectMode: false }),
+    stream.readableObjectMode === false
+      ? (source as Readable)
+      : Readable.from(source, { objectMode: false }),
     body,
     () => undefined,
   );
-  body.once('close', () => (source as Partial<Readable>).destroy?.());
-  if (signal.aborted) body.destroy();
-  outgoing.once('close', () => body.destroy());
+  body.once(
+    'close',
+    exchange.guard(() => stream.destroy?.()),
+  );
+  exchange.onClose(() => body.destroy());
   // Nest's own handler answers 400, and in Nest 11 ends a broken body as if it were whole.
-  return new StreamableFile(body, options).setErrorHandler((error) => {
-    if (signal.aborted) return;
-    logger.error(`${route.method.label}: its stream failed.`, error.stack);
-    if (outgoing.headersSent) return exchange.cut(error);
-    outgoing.removeHeader('content-length');
-    outgoing.writeHead(500).end();
-  });
+  return new StreamableFile(body, options).setErrorHandler(
+    exchange.guard((error) => {
+      if (signal.aborted) return;
+      exchange.logFailure(error);
+      if (outgoing.headersSent) return exchange.cut(error);
+      outgoing.removeHeader('content-length');
+      outgoing.writeHead(500).end();
+    }),
+  );
 }

@@ -3,7 +3,9 @@ import { isObservable, Observable } from 'rxjs';
 import { CoApiError } from '../../errors/coapi.error.js';
 import type { ServerExchange } from '../server-exchange.js';
 
-type Source = Partial<AsyncIterable<unknown> & Iterable<unknown> & Pick<Readable, 'destroy'>>;
+type Source = Partial<
+  AsyncIterable<unknown> & Iterable<unknown> & Pick<Readable, 'destroy' | 'on'>
+>;
 
 /** A controller's stream as an Observable. An iterable is read only as fast as the client reads. */
 export function itemsOf(stream: unknown, exchange: ServerExchange): Observable<unknown> {
@@ -20,17 +22,19 @@ function pull(source: Source, exchange: ServerExchange): Observable<unknown> {
       `${exchange.route.method.label} streams its result, so it must return an Observable or an iterable.`,
     );
   }
+  // A stream may fail before it is first read, which then reports it.
+  source.on?.('error', () => {});
   const iterator = (open as () => AsyncIterator<unknown>).call(source);
   let finished = false;
   // Not left to a `for await`, which would wait for the next item before it let go.
-  const release = (): void => {
+  const release = exchange.guard(() => {
     if (finished) return;
     finished = true;
     source.destroy?.();
     Promise.resolve(iterator.return?.()).catch(() => undefined);
-  };
-  // Nest never subscribes if the client has left already.
-  if (exchange.signal.aborted) release();
+  });
+  // Nest never subscribes if the client has left already, or an interceptor has given up.
+  exchange.onClose(release);
 
   return new Observable((subscriber) => {
     const read = async (): Promise<void> => {
@@ -42,7 +46,7 @@ function pull(source: Source, exchange: ServerExchange): Observable<unknown> {
         await exchange.backpressure;
       }
     };
-    read().catch((error: unknown) => subscriber.error(error));
+    read().catch(exchange.guard((error: unknown) => subscriber.error(error)));
     return release;
   });
 }

@@ -3,7 +3,6 @@ import { StreamableFile } from '@nestjs/common';
 import { Observable, Subject, takeUntil, tap } from 'rxjs';
 import { CoApiError } from '../../errors/coapi.error.js';
 import type { ServerExchange } from '../server-exchange.js';
-import { logger } from './file.adapter.js';
 import { offeredTypes } from './negotiation.js';
 import type { ResponseWriter } from './response.writer.js';
 import { formatOf, type StreamFormat } from './stream.format.js';
@@ -45,20 +44,23 @@ export function streamResponse(
       currentFormat();
       writer.writeHead(mediaType(), UNBUFFERED);
       opened = true;
-      outgoing.once('pipe', () => {
-        piped = true;
-        outgoing.flushHeaders();
-      });
+      outgoing.once(
+        'pipe',
+        exchange.guard(() => {
+          piped = true;
+          outgoing.flushHeaders();
+        }),
+      );
       reply(new StreamableFile(body));
     };
-    const fail = (error: unknown): void => {
+    const fail = exchange.guard((error: unknown) => {
       closed.next();
       if (!opened) return nest.error(error);
-      logger.error(`${route.method.label}: its stream failed.`, (error as Error)?.stack ?? error);
+      exchange.logFailure(error);
       const cut = (): unknown => setImmediate(() => exchange.cut(error));
       if (piped) cut();
       else outgoing.once('pipe', cut);
-    };
+    });
     const write = (item: unknown): void => {
       // Not the controller's stream: an error entity, or what an interceptor put in its place.
       if (!exchange.streaming) return reply(writer.encode(item));
@@ -92,12 +94,13 @@ export function streamResponse(
         }
       }, HEADERS_DELAY);
     };
-    outgoing.once('close', () => {
-      reply(undefined);
-      closed.next();
+    exchange.onClose(() => {
       clearTimeout(timer);
       body.destroy();
+      reply(undefined);
     });
+    // Apart, as either may throw from a teardown of the application's.
+    exchange.onClose(() => closed.next());
     items.pipe(tap({ next: write, complete: end }), takeUntil(closed)).subscribe({ error: fail });
   });
 }
