@@ -8,6 +8,7 @@ import { readParts } from './parts.reader.js';
 import {
   belongsTo,
   decodeCookie,
+  parseCookies,
   parsePairs,
   readEntries,
   readParam,
@@ -24,6 +25,7 @@ const PLACES: Partial<Record<string, string>> = { path: 'path variable', param: 
 /** Reads from a request the arguments that a client was called with. */
 export class ArgumentsReader {
   private pairs?: Pair[];
+  private cookies?: Map<string, string>;
   private parts?: ReceivedPart[];
 
   constructor(
@@ -98,7 +100,7 @@ export class ArgumentsReader {
     if (kind === 'path') return readVariable(this.exchange, name, binding);
     if (kind === 'param') return readParam(await this.readPairs(), name, options.style, type);
     if (kind === 'cookie') {
-      const text = this.cookies().find(([key]) => key === name)?.[1];
+      const text = this.readCookies().get(name);
       if (text === undefined || options.encoded) return text;
       return isList(type) ? text.split(',').map(decodeCookie) : decodeCookie(text);
     }
@@ -136,7 +138,7 @@ export class ArgumentsReader {
 
   private namesOf({ kind }: Binding): string[] {
     if (kind === 'header') return Object.keys(this.exchange.incoming.headers);
-    if (kind === 'cookie') return this.cookies().map(([name]) => name);
+    if (kind === 'cookie') return [...this.readCookies().keys()];
     const { path, query } = this.exchange.route.template;
     return [path, ...query].flatMap(({ variables }) => variables);
   }
@@ -147,11 +149,8 @@ export class ArgumentsReader {
       : parsePairs(splitTarget(this.exchange)[1]));
   }
 
-  private cookies(): Pair[] {
-    const matches = (this.exchange.incoming.headers.cookie ?? '').matchAll(
-      /(?:^|;)\s*([^=;\s]+)=([^;]*)/g,
-    );
-    return [...matches].map(([, name, text]) => [name!, text!.trim().replace(/^"(.*)"$/, '$1')]);
+  private readCookies(): Map<string, string> {
+    return (this.cookies ??= parseCookies(this.exchange.incoming.headers.cookie ?? ''));
   }
 }
 

@@ -35,6 +35,15 @@ export function decodeCookie(text: string): string {
   }
 }
 
+/** The values of a `Cookie` header, still encoded. Of two with one name, the first counts. */
+export function parseCookies(header: string): Map<string, string> {
+  const cookies = new Map<string, string>();
+  for (const [, name, text] of header.matchAll(/(?:^|;)\s*([^=;\s]+)=([^;]*)/g)) {
+    if (!cookies.has(name!)) cookies.set(name!, text!.trim().replace(/^"(.*)"$/, '$1'));
+  }
+  return cookies;
+}
+
 /** The pairs of a query or a form. */
 export function parsePairs(text: string): Pair[] {
   return text

@@ -11,8 +11,6 @@ export interface RoutePath {
   readonly fastify?: string;
   /** Each variable's name in the route, by its name in the template. */
   readonly names: ReadonlyMap<string, string>;
-  /** Captures the variables of a request's path, still encoded, whatever prefix it has. */
-  readonly matcher: RegExp;
   /** The same for two paths that match the same requests. */
   readonly shape: string;
   /** Sorts a path before those that would match its requests too. */
@@ -54,10 +52,6 @@ export function compilePath(pattern: Pattern, spans: (variable: string) => boole
           (name, next) =>
             spans(name) ? '*' : `:${names.get(name)}${/^[^/]/.test(next) ? '(^.+)' : ''}`,
         ),
-    matcher: new RegExp(
-      `${join(escapeRegExp, (name) => (spans(name) ? '(.+)' : '([^/]+)'))}/?$`,
-      'i',
-    ),
     rank: shape.split('/').map(rankOf).join(''),
   };
 }
@@ -93,8 +87,4 @@ function rankOf(segment: string): number {
   if (segment.includes('{*}')) return 3;
   if (segment === '{}') return 2;
   return segment.includes('{}') ? 1 : 0;
-}
-
-export function escapeRegExp(text: string): string {
-  return text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
 }
