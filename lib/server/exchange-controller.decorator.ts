@@ -13,11 +13,14 @@ import { planController } from './routing/route.planner.js';
 export function ExchangeController(
   pathOrOptions: string | ExchangeControllerOptions = {},
 ): ClassDecorator {
-  const { maxBodySize = '10mb', ...options } =
-    typeof pathOrOptions === 'string' ? { path: pathOrOptions } : pathOrOptions;
+  const {
+    maxBodySize = '10mb',
+    maxParts = 10_000,
+    ...options
+  } = typeof pathOrOptions === 'string' ? { path: pathOrOptions } : pathOrOptions;
   return (target) => {
     const controller = target as unknown as Contract;
-    const plan = planController(controller, maxBodySize);
+    const plan = planController(controller, { maxBodySize, maxParts });
     Reflect.defineMetadata(CONTROLLER_PLAN, plan, controller);
     for (const route of plan.routes) bindRoute(controller, route);
     Controller(options)(target);

@@ -1,10 +1,12 @@
 import type { ControllerOptions } from '@nestjs/common';
 
-/** The options of `@Controller()`, whose `path` goes before the contract's URLs, and one more. */
+/** The options of `@Controller()`, whose `path` goes before the contract's URLs, and two limits. */
 export interface ExchangeControllerOptions extends ControllerOptions {
   /**
-   * The most that is buffered of a text, byte or multipart body, or of one NDJSON item. Default
-   * `10mb`. JSON and forms are read by the platform, under its own limit.
+   * The most that is kept in memory of a body, or of one NDJSON item; 0 for no limit. Default
+   * `10mb`. What the platform parses, such as `application/json`, is under the platform's own limit.
    */
   maxBodySize?: number | string;
+  /** The most parts of a multipart body; 0 for no limit. Default 10,000. */
+  maxParts?: number;
 }

@@ -1,5 +1,6 @@
 import { UnsupportedMediaTypeException, type NestInterceptor } from '@nestjs/common';
 import { covers } from '../media-range.js';
+import { closeInStages } from '../platform/connection.js';
 import { checkAccept } from '../response/negotiation.js';
 import type { Channel } from '../routing/route.js';
 import { ServerExchange } from '../server-exchange.js';
@@ -19,6 +20,7 @@ export const argumentsInterceptor: NestInterceptor = {
 async function readArguments(exchange: ServerExchange): Promise<unknown[]> {
   const { consumes } = exchange.route;
   const body = new RequestBody(exchange);
+  if (body.present && !body.consumed) closeInStages(exchange.incoming, exchange.outgoing);
   if (consumes && body.present && !covers(consumes, body.type)) {
     throw new UnsupportedMediaTypeException(`The body must be ${consumes}.`);
   }

@@ -1,11 +1,24 @@
-import { BadRequestException } from '@nestjs/common';
-import { decodeMultipart, type ReceivedPart } from '../../http/codec/multipart.decoder.js';
+import { BadRequestException, HttpException, PayloadTooLargeException } from '@nestjs/common';
+import { CoApiError } from '../../errors/coapi.error.js';
+import {
+  decodeMultipart,
+  TooManyPartsError,
+  type ReceivedPart,
+} from '../../http/codec/multipart.decoder.js';
 import type { RequestBody } from './request-body.js';
 
 /** The parts of a request's multipart body, in their order. */
 export async function readParts(body: RequestBody): Promise<ReceivedPart[]> {
   if (!body.present) return [];
-  return decodeMultipart(await body.bytes(), body.type).catch((cause: unknown) => {
+  const { maxParts } = body.exchange.route;
+  return decodeMultipart(body.limitedChunks(), body.type, maxParts).catch((cause: unknown) => {
+    // These come from reading the body, not from parsing it.
+    if (cause instanceof HttpException || cause instanceof CoApiError) throw cause;
+    if (cause instanceof TooManyPartsError) {
+      throw new PayloadTooLargeException(
+        `The body has over ${maxParts} parts. Send fewer, or raise the controller's maxParts.`,
+      );
+    }
     throw new BadRequestException('The body is not valid multipart.', { cause });
   });
 }

@@ -8,18 +8,21 @@ import { readContract } from '../../contract/contract.reader.js';
 import { readSyntax } from '../../contract/signature.js';
 import { checkVariables, parseUrlTemplate, type UrlTemplate } from '../../contract/url-template.js';
 import { InvalidValueError, reportInvalid } from '../../errors/invalid-value.error.js';
-import { size } from '../../settings/schema/leaves.js';
+import { integer, size } from '../../settings/schema/leaves.js';
 import { MULTIPART_TYPE } from '../media-range.js';
 import { claimedPositions, VERSION_METADATA } from './nest-metadata.js';
 import { compilePath } from './route-path.js';
-import { CONTROLLER_PLAN, type ControllerPlan, type Route } from './route.js';
+import { CONTROLLER_PLAN, type BodyLimits, type ControllerPlan, type Route } from './route.js';
 import { declaredTypes, planSlots } from './slot.planner.js';
 
 /** `return remote(…)`, as ESM and as CommonJS. */
 const PLACEHOLDER_BODY = /\{\s*return (remote|\(0, [\w$]+\.remote\))\(/;
 
 /** Reads a controller's contract into routes, and finds what would keep it from being served. */
-export function planController(controller: Contract, maxBodySize: unknown): ControllerPlan {
+export function planController(
+  controller: Contract,
+  options: Record<keyof BodyLimits, unknown>,
+): ControllerPlan {
   const contract = readContract(controller);
   // A parameter with one of Nest's own decorators needs none of the contract's.
   const excused = contract.methods.flatMap(({ name, label }) =>
@@ -33,10 +36,15 @@ export function planController(controller: Contract, maxBodySize: unknown): Cont
       `${controller.name}: has no exchange method. Extend a contract (\`implements\` leaves no trace of it), or add one, such as @GetExchange().`,
     );
   }
-  const limit = reportInvalid(
-    () => size.parse(maxBodySize) || Infinity,
-    (reason) => problems.push(`${controller.name}: maxBodySize ${reason}`),
-  );
+  const limit = (name: keyof BodyLimits, leaf: typeof size): number =>
+    reportInvalid(
+      () => (options[name] === Infinity ? 0 : leaf.parse(options[name])),
+      (reason) => problems.push(`${controller.name}: ${name} ${reason}`),
+    ) || Infinity;
+  const limits = {
+    maxBodySize: limit('maxBodySize', size),
+    maxParts: limit('maxParts', integer(0)),
+  };
 
   const routes = new Map<string, Route>();
   for (const method of contract.methods) {
@@ -51,7 +59,7 @@ export function planController(controller: Contract, maxBodySize: unknown): Cont
     if (!isImplemented(controller, method) && contract.methods.some(isTwin)) continue;
     if (!isImplemented(controller, method))
       report(`is not implemented. Override it in ${controller.name}.`);
-    const route = reportInvalid(() => planRoute(controller, method, limit ?? 0), report);
+    const route = reportInvalid(() => planRoute(controller, method, limits), report);
     if (!route) continue;
     checkBoundVariables(method, route.template).forEach(report);
     const handler = (controller.prototype as Record<string, object>)[method.name]!;
@@ -64,7 +72,7 @@ export function planController(controller: Contract, maxBodySize: unknown): Cont
   return { routes: [...routes.values()].sort(bySpecificity), problems };
 }
 
-function planRoute(controller: Contract, method: MethodDescription, maxBodySize: number): Route {
+function planRoute(controller: Contract, method: MethodDescription, limits: BodyLimits): Route {
   const { classUrl, options, parameters } = method;
   const has = (kind: string): boolean => parameters.some((each) => each.kind === kind);
   if ([classUrl, options.url, options.accept, options.contentType].join().includes('${')) {
@@ -113,7 +121,7 @@ function planRoute(controller: Contract, method: MethodDescription, maxBodySize:
       (options.responseType === 'items' || options.responseType === 'events') &&
       options.returns !== 'void' &&
       options.returns !== 'headers',
-    maxBodySize,
+    ...limits,
   };
 }
 

@@ -32,8 +32,14 @@ export interface Slot {
   readonly defaulted?: boolean;
 }
 
+/** How much of a body a controller takes. No limit is `Infinity`. */
+export interface BodyLimits {
+  readonly maxBodySize: number;
+  readonly maxParts: number;
+}
+
 /** One exchange method, as it is served. */
-export interface Route {
+export interface Route extends BodyLimits {
   readonly method: MethodDescription;
   readonly verb: RequestMethod;
   readonly template: UrlTemplate;
@@ -52,7 +58,6 @@ export interface Route {
   readonly produces: readonly string[];
   /** It answers with items or events. */
   readonly streams: boolean;
-  readonly maxBodySize: number;
 }
 
 /** A controller's routes, the most specific first, and its mistakes. */
