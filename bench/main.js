@@ -4,6 +4,7 @@ import { parseArgs } from 'node:util';
 import { format } from 'prettier';
 import { benchCalls } from './calls/index.js';
 import { measureGenerator } from './generator.js';
+import { benchGrowth } from './growth/index.js';
 import { benchMemory } from './memory/index.js';
 import { drawChart } from './report/chart.js';
 import { isMet, report } from './report/markdown.js';
@@ -26,6 +27,7 @@ const PARTS = {
   memory: benchMemory,
   streams: benchStreams,
   scale: benchScale,
+  growth: benchGrowth,
   generator: benchGenerator,
 };
 const CHOICES = { get: () => benchCalls(['get']), ...PARTS };
