@@ -250,29 +250,31 @@ describe.each(platforms)('streams that fail on %s', (platform) => {
   });
 });
 
-it('takes no body of an HTTP/2 request that was reset for a whole one', async () => {
-  const [started, outcome] = [deferred(), deferred()];
-  @ExchangeController()
-  class Uploads {
-    @PostExchange('/')
-    upload(@RequestBody() body: Readable) {
-      started.resolve();
-      return text(body).then(outcome.resolve, outcome.resolve);
+// Fastify reads the first type by itself, and the controller the second.
+it.each(['text/plain', 'image/png'])(
+  'does not take %s of an HTTP/2 request that was reset for a whole body',
+  async (type) => {
+    const [outcome, reset] = [deferred(), deferred()];
+    @ExchangeController()
+    class Uploads {
+      @PostExchange('/')
+      async upload(@RequestBody() body: Readable) {
+        await reset.promise;
+        outcome.resolve(await text(body));
+      }
     }
-  }
-  const module = await Test.createTestingModule({ controllers: [Uploads] }).compile();
-  const app = module.createNestApplication(new FastifyAdapter({ http2: true }));
-  onCleanup(() => app.close());
-  await app.listen(0, '127.0.0.1');
-  const session = connectHttp2(await app.getUrl());
-  onCleanup(() => session.destroy());
-  const abort = new AbortController();
-  const sender = session.request(
-    { ':method': 'POST', 'content-type': 'image/png' },
-    { signal: abort.signal },
-  );
-  sender.on('error', () => {}).write('half');
-  await started.promise;
-  abort.abort();
-  expect(await outcome.promise).toMatchObject({ message: 'The body did not arrive whole.' });
-});
+    const module = await Test.createTestingModule({ controllers: [Uploads] }).compile();
+    const app = module.createNestApplication(new FastifyAdapter({ http2: true }));
+    onCleanup(() => app.close());
+    await app.useGlobalFilters({ catch: outcome.resolve }).listen(0, '127.0.0.1');
+    const session = connectHttp2(await app.getUrl());
+    onCleanup(() => session.destroy());
+    const sender = session.request({ ':method': 'POST', 'content-type': type });
+    const received = once(app.getHttpServer(), 'request');
+    await new Promise((done) => sender.on('error', () => {}).write('half', done));
+    (await received)[0].once('close', reset.resolve);
+    await new Promise((done) => session.ping(done));
+    sender.destroy(new Error('The source failed.'));
+    expect(await outcome.promise).toMatchObject({ message: 'The body did not arrive whole.' });
+  },
+);
