@@ -2,7 +2,7 @@
 import { readFile, writeFile } from 'node:fs/promises';
 import { parseArgs } from 'node:util';
 import { format } from 'prettier';
-import { benchCalls } from './calls/index.js';
+import { benchCalls, benchHttp2 } from './calls/index.js';
 import { measureGenerator } from './generator.js';
 import { benchGrowth } from './growth/index.js';
 import { benchMemory } from './memory/index.js';
@@ -24,6 +24,7 @@ async function benchGenerator() {
 
 const PARTS = {
   calls: benchCalls,
+  http2: benchHttp2,
   memory: benchMemory,
   streams: benchStreams,
   scale: benchScale,

@@ -75,3 +75,32 @@ export const CONTENDERS = {
     );
   },
 };
+
+/** Each is given the URLs of both protocols. The first is the one that the others are held against. */
+export const PROTOCOLS = {
+  'HTTP/1.1': ({ http1 }) => coapi({ bypassAxios: true })(http1),
+  'HTTP/2': ({ http2 }) => coapi({ bypassAxios: true, http2: 'always' })(http2),
+
+  async 'bare node:http2'({ http2: [url] }) {
+    const session = (await import('node:http2')).connect(url, {
+      settings: { initialWindowSize: 2 ** 20 },
+      maxSessionMemory: 1000,
+    });
+    session.once('connect', () => session.setLocalWindowSize(2 ** 24));
+    const send = (fields, body) =>
+      new Promise((resolve, reject) => {
+        const chunks = [];
+        const stream = session
+          .request(fields)
+          .on('data', (chunk) => chunks.push(chunk))
+          .on('end', () => resolve(JSON.parse(Buffer.concat(chunks))))
+          .on('error', reject);
+        if (body) stream.end(body);
+      });
+    return workOf(
+      (path) => send({ ':path': `/${path}`, ...headers }),
+      (path) =>
+        send({ ':path': `/${path}`, ':method': 'POST', ...jsonHeaders }, JSON.stringify(POSTED)),
+    );
+  },
+};

@@ -1,6 +1,6 @@
 import { startChild } from '../support/child.js';
 import { median } from '../support/statistics.js';
-import { CONTENDERS } from './contenders.js';
+import { CONTENDERS, PROTOCOLS } from './contenders.js';
 import { WORK } from './work.js';
 
 const WARM_UP = 3000;
@@ -24,27 +24,28 @@ async function measure(callers, work) {
   return Object.fromEntries([...rounds].map(([name, results]) => [name, medians(results)]));
 }
 
-function tableOf(work, results) {
+function tableOf(title, results, baseline) {
   const rows = Object.entries(results).map(([name, { rate, cpu, p99 }]) => [
     name,
     cpu.toFixed(0),
-    `${(results[BASELINE].cpu / cpu).toFixed(1)}×`,
+    `${(results[baseline].cpu / cpu).toFixed(1)}×`,
     rate.toFixed(0),
     p99.toFixed(1),
   ]);
   return [
-    [WORK[work], 'CPU a call, µs', `Cheaper than ${BASELINE}`, 'Calls a second', 'p99, ms'],
+    [title, 'CPU a call, µs', `Cheaper than ${baseline}`, 'Calls a second', 'p99, ms'],
     ...rows,
   ];
 }
 
-export async function benchCalls(works = Object.keys(WORK)) {
-  const server = await startChild('calls/server.js');
+/** Each kind of work by each contender, against the server of that file. */
+async function compete(serverFile, names, works) {
+  const server = await startChild(serverFile);
   const callers = new Map();
   const results = {};
   try {
     const urls = await server.ask('start');
-    for (const name of Object.keys(CONTENDERS)) {
+    for (const name of names) {
       callers.set(name, await startChild('calls/caller.js'));
       await callers.get(name).ask('start', name, urls);
     }
@@ -52,12 +53,28 @@ export async function benchCalls(works = Object.keys(WORK)) {
   } finally {
     await Promise.all([server, ...callers.values()].map((child) => child.stop()));
   }
+  return results;
+}
+
+/** Both protocols against one server of Node's, since canned bytes cannot speak HTTP/2. */
+export async function benchHttp2() {
+  const works = Object.keys(WORK);
+  const results = await compete('calls/node-server.js', Object.keys(PROTOCOLS), works);
+  const [baseline] = Object.keys(PROTOCOLS);
+  return {
+    tables: works.map((work) => tableOf(`${WORK[work]}, by protocol`, results[work], baseline)),
+    checks: [],
+  };
+}
+
+export async function benchCalls(works = Object.keys(WORK)) {
+  const results = await compete('calls/server.js', Object.keys(CONTENDERS), works);
   const { get } = results;
   const cheaper = (name) => get[BASELINE].cpu / get[name].cpu;
   const bypass = 'nestjs-coapi, bypassAxios';
   return {
     chart: Object.entries(get).map(([name, { cpu }]) => [name, cpu]),
-    tables: works.map((work) => tableOf(work, results[work])),
+    tables: works.map((work) => tableOf(WORK[work], results[work], BASELINE)),
     checks: [
       {
         name: `CPU a small GET: ${BASELINE} over the default path`,

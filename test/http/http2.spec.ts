@@ -287,6 +287,17 @@ describe('limits', () => {
     expect([await pending, sessions.length]).toEqual(['ok', 1]);
   });
 
+  it('a call finishes on a server that drains by allowing no more streams', async () => {
+    const { api } = await serve((stream) => {
+      const { session } = stream;
+      session.settings({ maxConcurrentStreams: 0 }, () => {
+        session.goaway();
+        void turns(10).then(() => answer(stream));
+      });
+    });
+    expect(await api.post('a')).toBe('ok');
+  });
+
   it('small POSTs succeed beside 24 MB of uploads that the server does not read yet', async () => {
     const held = [];
     const { api } = await serve(

@@ -3,6 +3,8 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { inspect } from 'node:util';
+import { runInThisContext } from 'node:vm';
+import { jest } from '@jest/globals';
 import { GetExchange, remote, RequestHeader, RequestUrl } from 'nestjs-coapi';
 import { captureLogs, clientOf, failureOf, startApp } from '../support/app.js';
 import { certificates } from '../support/certificates.js';
@@ -60,6 +62,17 @@ describe.each(PROTOCOLS)('%s', (_name, protocol) => {
     expect(logs).toEqual([]);
     expect(await (await serve({ ca: undefined, rejectUnauthorized: false })).get()).toEqual({});
     expect(logs).toEqual([expect.stringMatching(/^warn: Api: tls.rejectUnauthorized is false/)]);
+  });
+
+  test('NODE_TLS_REJECT_UNAUTHORIZED=0 holds, unless rejectUnauthorized is true', async () => {
+    // Node reads the real environment, of which a test has only a copy.
+    const real = runInThisContext('process');
+    jest.spyOn(real, 'emitWarning').mockImplementation(() => {});
+    real.env.NODE_TLS_REJECT_UNAUTHORIZED = '0';
+    onCleanup(() => delete real.env.NODE_TLS_REJECT_UNAUTHORIZED);
+    expect(await (await serve({ ca: undefined })).get()).toEqual({});
+    const strict = await serve({ ca: undefined, rejectUnauthorized: true });
+    expect(await failureOf(strict.get())).toMatchObject({ sent: false });
   });
 
   test('https to a port without TLS names the cure', async () => {
@@ -128,4 +141,18 @@ test("a token endpoint on another origin does not get the client's servername", 
     auth: { type: 'oauth2', tokenUrl: issuer.url, clientId: 'a', clientSecret: 'b' },
   });
   expect([await api.get(), names]).toEqual([{ name: 'a.corp.test' }, [false]]);
+});
+
+test("a registry has a tls of its own, which is checked and warned of like a client's", async () => {
+  const logs = captureLogs();
+  const start = (tls) =>
+    startApp({
+      apis: [{ api: Api, serviceId: 'orders' }],
+      discovery: { type: 'consul', url: 'https://registry.invalid', tls },
+    });
+  expect((await failureOf(start({ key: client.key }))).message).toMatch(
+    /discovery.tls has only one/,
+  );
+  await start({ rejectUnauthorized: false });
+  expect(logs).toContainEqual(expect.stringMatching(/^warn: discovery: tls.rejectUnauthorized/));
 });

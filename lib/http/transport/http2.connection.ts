@@ -53,6 +53,8 @@ export class Http2Connection implements ExchangeOwner {
   #goaway: { code: number; lastStreamId: number } | undefined;
   /** What broke the connection. */
   #failure: unknown;
+  /** The server has allowed a stream, so the end of this connection is no failure to connect. */
+  #accepted = false;
   #ended = false;
   readonly #openedAt = performance.now();
   #heardAt = 0;
@@ -125,7 +127,6 @@ export class Http2Connection implements ExchangeOwner {
 
   destroy(failure?: unknown): void {
     if (this.#ended) return;
-    const unusable = this.#streamLimit === 0;
     this.#ended = true;
     this.#failure ??= failure;
     this.state = 'retired';
@@ -135,7 +136,7 @@ export class Http2Connection implements ExchangeOwner {
       // Node would wait for a server that may never close its side.
       setImmediate(() => this.#socket?.destroy());
     });
-    this.owner.remove(this, unusable ? this.#failure : undefined);
+    this.owner.remove(this, this.#accepted ? undefined : this.#failure);
   }
 
   #start(socket: Socket): void {
@@ -148,7 +149,7 @@ export class Http2Connection implements ExchangeOwner {
     const options = { ...SESSION_OPTIONS, createConnection: () => socket };
     const session = (this.#session = connect(this.route.origin, options));
     const end = (error?: Error): void =>
-      this.destroy(this.#streamLimit === 0 ? this.#unusable(error) : undefined);
+      this.destroy(this.#accepted ? undefined : this.#unusable(error));
     socket.once('close', () => setImmediate(end));
     guardListeners(session, (error) => this.destroy(error));
     session
@@ -163,6 +164,7 @@ export class Http2Connection implements ExchangeOwner {
   #onSettings(streamLimit: number): void {
     this.heard();
     this.#streamLimit = streamLimit;
+    this.#accepted ||= streamLimit > 0;
     if (this.state === 'connecting') {
       this.state = 'ready';
       clearTimeout(this.#deadline);
@@ -177,8 +179,8 @@ export class Http2Connection implements ExchangeOwner {
   #onGoaway(code: number, lastStreamId: number): void {
     this.#goaway = { code, lastStreamId };
     if (code === NGHTTP2_HTTP_1_1_REQUIRED) this.owner.downgrade();
-    if (this.#streamLimit === 0) this.destroy(this.#unusable());
-    else this.#retire();
+    if (this.#accepted) this.#retire();
+    else this.destroy(this.#unusable());
   }
 
   /** RFC 9113, section 8.7: the two ways in which a server promises that it has not acted. */
