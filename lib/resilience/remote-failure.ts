@@ -4,7 +4,11 @@ import { CoApiTimeoutError } from '../errors/timeout.error.js';
 import type { Call } from '../http/call.js';
 
 /** Network errors that say nothing of the server's health, and that would only happen again. */
-const LASTING_CODES = new Set(['ERR_TOO_MANY_REDIRECTS', 'ERR_CLIENT_CLOSED']);
+const LASTING_CODES = new Set([
+  'ERR_TOO_MANY_REDIRECTS',
+  'ERR_CLIENT_CLOSED',
+  'ERR_HTTP2_PROTOCOL_ERROR',
+]);
 
 /** Whether the error is this call's own, and not that of a call made by an interceptor. */
 export function isErrorOf(call: Call, error: unknown): error is CoApiCallError {

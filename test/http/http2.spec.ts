@@ -374,6 +374,16 @@ describe('the end of an answer', () => {
     expect(await buffer(download)).toHaveLength(300_000);
   });
 
+  it('a malformed answer names the cure, and its call is not repeated', async () => {
+    let streams = 0;
+    const { api } = await serve((stream) => {
+      streams++;
+      stream.respond({ ':status': 204, 'content-length': 20 });
+    });
+    expect((await failureOf(api.get())).message).toContain('turn http2 off');
+    expect(streams).toBe(1);
+  });
+
   it('trailers reach interceptors', async () => {
     const responses = [];
     const interceptors = [
@@ -418,6 +428,7 @@ describe('the end of an answer', () => {
       answer(stream);
     });
     expect(await api.post(Buffer.alloc(1 << 20))).toBe('ok');
+    await closeClient(api);
     expect(await received).toHaveLength(1 << 20);
   });
 });
@@ -460,6 +471,16 @@ describe('what the server did not take', () => {
       code: 'ERR_HTTP2_REFUSED_STREAM',
       sent: false,
     });
+  });
+
+  it('is sent again however large, if it is bytes', async () => {
+    const { api } = await serve(
+      (stream, count) =>
+        count > 1 ? echo(stream) : stream.resume().on('end', () => reset(stream, 'REFUSED_STREAM')),
+      {},
+      NO_RETRY,
+    );
+    expect(await api.post('x'.repeat(3 << 20))).toHaveLength(3 << 20);
   });
 
   it('fails as not sent when too much of its stream has been read to send it again', async () => {

@@ -1,6 +1,6 @@
 import { EventEmitter, once } from 'node:events';
 import { jest } from '@jest/globals';
-import { CallOptions, GetExchange, remote } from 'nestjs-coapi';
+import { CallOptions, GetExchange, PostExchange, remote, RequestBody } from 'nestjs-coapi';
 import { clientOf, failureOf } from '../support/app.js';
 import { certificates } from '../support/certificates.js';
 import { fakeTimeouts, turns } from '../support/clock.js';
@@ -10,6 +10,9 @@ import { closing, json } from '../support/server.js';
 class Api {
   @GetExchange() get(@CallOptions() options?): Promise<unknown> {
     return remote(options);
+  }
+  @PostExchange() post(@RequestBody() body): Promise<unknown> {
+    return remote(body);
   }
 }
 
@@ -53,6 +56,16 @@ describe.each(PROTOCOLS)('%s', (name, protocol) => {
     expect(new Set(await Promise.all(queued))).toEqual(new Set(['enough']));
     json(response, 1);
     expect([await first, await last, sockets.length]).toEqual([1, 2, 1]);
+  });
+
+  test('large bodies leave their connection fit for the next call', async () => {
+    const { url, sockets } = await startSecureServer((request, response) =>
+      request.resume().on('end', () => json(response, Number(request.headers['content-length']))),
+    );
+    const api = clientOf(Api, { baseUrl: url, tls: { ca }, maxConnections: 1, ...protocol });
+    for (const size of [65_536, 65_537, 1 << 20, 5 << 20, 1])
+      expect(await api.post(Buffer.alloc(size))).toBe(size);
+    expect(sockets).toHaveLength(1);
   });
 
   test('idleTimeout closes a connection that is idle, and not one that waits for an answer', async () => {

@@ -1,10 +1,13 @@
 import { once } from 'node:events';
 import { createReadStream } from 'node:fs';
+import { createServer } from 'node:http';
 import { PassThrough, Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { brotliCompressSync, deflateSync, gzipSync } from 'node:zlib';
+import { jest } from '@jest/globals';
 import {
   CallOptions,
+  closeClient,
   CoApiArgumentError,
   CoApiDecodeError,
   CoApiNetworkError,
@@ -17,7 +20,8 @@ import {
 } from 'nestjs-coapi';
 import { lastValueFrom, Observable } from 'rxjs';
 import { clientOf, failureOf } from '../support/app.js';
-import { turns } from '../support/clock.js';
+import { onCleanup } from '../support/cleanup.js';
+import { fakeTimeouts, turns } from '../support/clock.js';
 import { onEveryPath, reply } from '../support/paths.js';
 import { closing, startRawServer, startServer } from '../support/server.js';
 
@@ -189,9 +193,10 @@ onEveryPath(({ connect, serve }) => {
   test.each([
     [LF_ONLY, /insecureHTTPParser/],
     ['HTTP/1.1 200 OK\r\ncontent-length: 2\r\na b: c\r\n\r\nok', /insecureHTTPParser/],
+    ['HTTP/1.1 200 OK\r\ntransfer-encoding: chunked\r\n\r\nzz\r\n', /not valid HTTP/],
     ['SSH-2.0-OpenSSH\r\n', /scheme and port/],
     [`HTTP/1.1 200 OK\r\na: ${'b'.repeat(20_000)}\r\n\r\n`, /--max-http-header-size/],
-  ])('a head that is not HTTP names the cure (%#)', async (wire, cure) => {
+  ])('an answer that is not HTTP names the cure (%#)', async (wire, cure) => {
     const error = await failureOf((await serveRaw(wire)).api.get());
     expect(error).toBeInstanceOf(CoApiNetworkError);
     expect(error.message).toMatch(cure);
@@ -202,6 +207,75 @@ onEveryPath(({ connect, serve }) => {
     const source = endless();
     expect(await api.post(source).catch((error) => error.status)).toBe(status === 200 ? 'ok' : 413);
     await Promise.all([closing(source), closing(server.sockets[0])]);
+  });
+
+  /** A server that accepts at once. `reading` gives each request, unread. */
+  async function serveEager(settings) {
+    const server = createServer((request, response) => {
+      // As a listener, this keeps Node from discarding the body.
+      request.on('readable', () => {}).read(0);
+      response.writeHead(202).end('ok');
+    });
+    await once(server.listen(0, '127.0.0.1'), 'listening');
+    onCleanup(() => server.close().closeAllConnections());
+    const baseUrl = `http://127.0.0.1:${server.address().port}`;
+    const reading = async () => (await once(server, 'request'))[0];
+    return { api: connect(Api, { baseUrl, ...settings }), reading };
+  }
+
+  const LARGE = Buffer.alloc(32 << 20);
+
+  test.each([
+    ['bytes', () => LARGE],
+    ['a Blob', () => new Blob([LARGE])],
+  ])(
+    'after an early 2xx the call waits for %s to leave, and no other call does',
+    async (_name, body) => {
+      const { api, reading } = await serveEager();
+      const uploaded = api.post(body()).finally(() => closeClient(api));
+      const request = await reading();
+      await turns(20);
+      expect(await api.get()).toBe('ok');
+      expect((await buffer(request)).length).toBe(LARGE.length);
+      expect(await uploaded).toBe('ok');
+    },
+  );
+
+  test('an early 2xx stands when the server never reads the rest', async () => {
+    const { api } = await serveEager({ timeout: '2s', maxConnections: 1 });
+    expect([await api.post(LARGE), await api.get()]).toEqual(['ok', 'ok']);
+  });
+
+  test('readTimeout does not run out while the server reads the body, or says 102', async () => {
+    let arrive;
+    const arrived = new Promise((resolve) => (arrive = resolve));
+    const { api } = await serveRaw((socket) => arrive(socket.pause()), { readTimeout: '1s' });
+    fakeTimeouts();
+    const pending = api.post(LARGE);
+    const socket = await arrived;
+    for (const share of [0.25, 0.5, 1, 1, 1]) {
+      await jest.advanceTimersByTimeAsync(900);
+      while (socket.bytesRead < LARGE.length * share) await once(socket.resume(), 'data');
+      socket.pause();
+      if (share === 1) socket.write('HTTP/1.1 102 Processing\r\n\r\n');
+      await turns(10);
+    }
+    socket.write(OK);
+    expect(await pending).toBe('ok');
+  });
+
+  test('a redirect is followed though its own body is mislabelled', async () => {
+    const moved =
+      'HTTP/1.1 302 Found\r\nlocation: /b\r\ncontent-encoding: gzip\r\ncontent-length: 5\r\n\r\nmoved';
+    const { api } = await serveRaw((socket, count) => socket.write(count === 1 ? moved : OK));
+    expect(await api.get()).toBe('ok');
+  });
+
+  test('a proxy that hangs up on CONNECT is asked once', async () => {
+    const proxy = await startRawServer((socket) => socket.end());
+    const api = connect(Api, { baseUrl: 'https://a.corp.test', proxy: proxy.url });
+    expect(await failureOf(api.post('a'))).toMatchObject({ code: 'ERR_PROXY_TUNNEL', sent: false });
+    expect(proxy.sockets).toHaveLength(1);
   });
 
   test('a body that the server refuses and never reads holds up no later call', async () => {

@@ -81,6 +81,16 @@ describe.each(PROTOCOLS)('%s', (_name, protocol) => {
     expect(error).toMatchObject({ sent: false, message: expect.stringContaining('use http://') });
   });
 
+  test.each(['TLSv1.2', 'TLSv1.3'])(
+    'a missing client certificate fails at once under %s',
+    async (maxVersion) => {
+      const api = await serve({}, { requestCert: true, rejectUnauthorized: true, maxVersion });
+      const error = await failureOf(api.get());
+      expect(error.name).toBe('CoApiNetworkError');
+      expect(error.message).toMatch(/wants a client certificate|ECONNRESET/);
+    },
+  );
+
   test('pfx is a path, bytes or base64', async () => {
     const path = writePfx('sesame');
     const bytes = readFileSync(path);

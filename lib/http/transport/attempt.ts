@@ -1,3 +1,4 @@
+import { Readable } from 'node:stream';
 import { CoApiTimeoutError } from '../../errors/timeout.error.js';
 import { Cancellation } from '../cancellation.js';
 import type { ClientRequest } from '../client-request.js';
@@ -15,6 +16,11 @@ export interface Flow {
   abort(cause: unknown): void;
 }
 
+/** More bytes than this go in slices, since a socket says nothing of the progress of one write. */
+const SLICE = 64 * 1024;
+/** How long the rest of a body may stall after the server has accepted it, in milliseconds. */
+const LINGER = 5000;
+
 /**
  * One request and its response, from the events of a transport. Cancellation, the read timeout,
  * limits and decompression live here, so that they are the same on every transport.
@@ -27,6 +33,9 @@ export class Attempt implements SinkOwner {
   #sink: BodySink | undefined;
   #upload: Upload | undefined;
   #silence: NodeJS.Timeout | undefined;
+  /** Runs while the response has come and the request's body is still leaving. */
+  #linger: NodeJS.Timeout | undefined;
+  #status = 0;
   #unfollow: (() => void) | undefined;
   #sent = false;
   #paused = false;
@@ -58,15 +67,18 @@ export class Attempt implements SinkOwner {
   /** The body as a transport takes it. A streamed one is closed when the attempt ends. */
   get body(): Buffer | Upload | undefined {
     const { body } = this.request;
-    if (body === undefined || Buffer.isBuffer(body)) return body;
-    return (this.#upload ??= new Upload(body, this));
+    if (body === undefined || (Buffer.isBuffer(body) && body.length <= SLICE)) return body;
+    return (this.#upload ??= new Upload(Buffer.isBuffer(body) ? sliced(body) : body, this));
   }
 
-  /** The request's headers, with the length of a Blob. */
+  /** The request's headers, with the length of a body whose size is known. */
   get headers(): RequestHeaders {
     const { body, headers } = this.request;
-    if (body === undefined || !(body instanceof Blob)) return headers;
-    return { ...headers, 'content-length': String(body.size) };
+    if (!(this.body instanceof Upload) || body instanceof Readable) return headers;
+    return {
+      ...headers,
+      'content-length': String(body instanceof Blob ? body.size : body!.length),
+    };
   }
 
   /** The callback, made to fail this attempt instead of throwing. */
@@ -100,11 +112,15 @@ export class Attempt implements SinkOwner {
     this.#sent = false;
     this.#flow = undefined;
     this.#expectNothing();
+    if (!this.request.replayable) return;
+    this.#upload?.close();
+    this.#upload = undefined;
   }
 
   /** While the upload's source keeps the server waiting, the server's silence is no fault. */
   awaitSource(waiting: boolean): void {
     this.#awaitsSource = waiting;
+    this.#linger?.refresh();
     if (waiting) this.#expectNothing();
     else this.#expectProgress();
   }
@@ -115,6 +131,7 @@ export class Attempt implements SinkOwner {
       this.sending();
       if (status === 101) throw switchedProtocols();
       if (status < 200) return;
+      this.#status = status;
       const claimsBody = (status === 204 || status === 304) && declaresBody(headers);
       this.#sink = createSink(this, this.request, status, normalizeResponseHeaders(headers));
       if (!claimsBody) return;
@@ -157,15 +174,35 @@ export class Attempt implements SinkOwner {
       const sink = this.#openSink();
       this.#received = true;
       this.#expectNothing();
+      clearTimeout(this.#linger);
       sink.end(trailers && normalizeResponseHeaders(trailers));
     } catch (error) {
       this.#fail(error);
     }
   }
 
+  /**
+   * The whole response has come before the request's body has left. A server that accepts a body of
+   * known length may still be reading it, so the call waits until `left` settles or the body stalls.
+   */
+  endEarly(left: Promise<unknown>, trailers?: ResponseHeaders): void {
+    const end = (): void => this.end(trailers);
+    const cut = (): void => {
+      this.#stopFlow(undefined);
+      end();
+    };
+    const bounded = this.request.replayable || 'content-length' in this.request.headers;
+    if (this.#over || this.#received || this.#status >= 300 || !bounded) return cut();
+    // The answer must not be lost to the deadline for a server that has stopped reading.
+    const patience = Math.min(LINGER, (this.request.call.deadline - performance.now()) / 2);
+    this.#linger = setTimeout(cut, this.request.call.streaming ? LINGER : patience);
+    this.#expectNothing();
+    left.then(end, end);
+  }
+
   /** The transport failed. That does not matter once the whole response has come. */
   error(error: unknown): void {
-    if (!this.#received) this.#fail(error);
+    if (!this.#received && !this.#linger) this.#fail(error);
   }
 
   /** Gives up: stops the request and tells the caller. `atOnce` drops what it has not read yet. */
@@ -180,6 +217,7 @@ export class Attempt implements SinkOwner {
     if (this.#over) return;
     this.#over = true;
     this.#expectNothing();
+    clearTimeout(this.#linger);
     this.request.call.removeListener(this.#onAbort);
     this.#unfollow?.();
     if (!this.#received) this.#stopFlow(cause);
@@ -207,7 +245,7 @@ export class Attempt implements SinkOwner {
   #expectProgress(): void {
     const { readTimeout } = this.request.call.settings;
     if (readTimeout === 0 || !this.#sent || this.#over || this.#received) return;
-    if (this.#paused || this.#awaitsSource) return;
+    if (this.#paused || this.#awaitsSource || this.#linger) return;
     if (this.#silence) return void this.#silence.refresh();
     this.#silence = setTimeout(() => {
       const info = this.request.call.describe(this.request);
@@ -219,6 +257,13 @@ export class Attempt implements SinkOwner {
     clearTimeout(this.#silence);
     this.#silence = undefined;
   }
+}
+
+function sliced(bytes: Buffer): Readable {
+  const slices = Array.from({ length: Math.ceil(bytes.length / SLICE) }, (_, index) =>
+    bytes.subarray(index * SLICE, (index + 1) * SLICE),
+  );
+  return Readable.from(slices);
 }
 
 function declaresBody(headers: ResponseHeaders): boolean {

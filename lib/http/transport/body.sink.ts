@@ -41,6 +41,9 @@ export function createSink(
   const encoding = headers['content-encoding'];
   if (!encoding || request.method === 'HEAD' || call.nodeOptions?.decompress === false)
     return plain(owner);
+  // Nobody reads the body of a redirect that is followed, and servers mislabel it.
+  const redirects = status >= 300 && status < 400 && headers.location && !call.accepts(status);
+  if (redirects && call.settings.maxRedirects > 0 && request.replayable) return plain(owner);
   const factories = decompressorsFor(String(encoding), request.headers['accept-encoding']);
   if (factories.length === 0) return plain(owner);
   // These describe the bytes on the wire, not those that the caller gets.

@@ -121,7 +121,9 @@ async function httpTunnel(socket: Socket, proxy: URL, server: URL): Promise<Sock
   });
   try {
     const headers = { host: authority, ...proxyAuthorization(proxy) };
-    const answer = await client.connect({ path: authority, headers });
+    const answer = await client.connect({ path: authority, headers }).catch((error: Error) => {
+      throw codedError('ERR_PROXY_TUNNEL', `the proxy gave no tunnel: ${error.message}`);
+    });
     if (answer.statusCode >= 200 && answer.statusCode < 300) return answer.socket as Socket;
     throw codedError(
       'ERR_PROXY_TUNNEL',

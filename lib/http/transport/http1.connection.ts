@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import type { Readable } from 'node:stream';
 import { Client, type buildConnector, type Dispatcher } from 'undici';
 import { spelledHeaders, type ResponseHeaders } from '../headers.js';
 import { switchedProtocols } from './attempt.js';
@@ -30,6 +31,9 @@ export class Http1Connection implements Dispatcher.DispatchHandler {
   #retired = false;
   #attempt: RoutedAttempt | undefined;
   #controller: Dispatcher.DispatchController | undefined;
+  #upload: Readable | undefined;
+  /** A connection has been opened for this attempt. */
+  #connected = false;
   #status = 0;
   #endsByClosing = false;
 
@@ -54,8 +58,10 @@ export class Http1Connection implements Dispatcher.DispatchHandler {
     const { request, route } = attempt;
     this.#attempt = attempt;
     this.#status = 0;
+    this.#connected = false;
     try {
       const { body, headers } = attempt;
+      this.#upload = body instanceof Upload ? body.open() : undefined;
       const options = {
         method: request.method,
         path: targetOf(route, request.path),
@@ -63,7 +69,7 @@ export class Http1Connection implements Dispatcher.DispatchHandler {
           route.headers ? { ...route.headers, ...headers } : headers,
           request.call.spellings,
         ),
-        body: body instanceof Upload ? body.open() : body,
+        body: this.#upload ?? (body as Buffer | undefined),
         // undici would reconnect for each new Host header. The route has the name that counts.
         servername: 'route',
       };
@@ -107,15 +113,16 @@ export class Http1Connection implements Dispatcher.DispatchHandler {
     this.#attempt?.data(chunk);
   }
 
-  onResponseEnd(_controller: unknown, trailers: ResponseHeaders): void {
-    const attempt = this.#attempt;
-    // A server that refuses a body may never read its rest, which would hold up the next request.
-    if (this.#status >= 300 && this.#socket!.writableLength > 0) this.#retired = true;
+  onResponseEnd(_controller: unknown, fields: ResponseHeaders): void {
+    const [attempt, socket] = [this.#attempt, this.#socket!];
+    const trailers = isEmpty(fields) ? undefined : fields;
+    const uploading = this.#upload?.readableEnded === false || socket.writableLength > 0;
+    if (attempt && uploading && !socket.destroyed) return this.#endEarly(attempt, trailers);
     // undici takes a reset for the close that ends a body with no length.
-    const reset = this.#endsByClosing && this.#status < 300 && this.#socket!.errored;
+    const reset = this.#endsByClosing && this.#status < 300 && socket.errored;
     this.#finish();
     if (reset) attempt?.error(reset);
-    else attempt?.end(isEmpty(trailers) ? undefined : trailers);
+    else attempt?.end(trailers);
   }
 
   onResponseError(_controller: unknown, error: Error): void {
@@ -123,21 +130,40 @@ export class Http1Connection implements Dispatcher.DispatchHandler {
     if (!attempt) return;
     if (error !== ABANDONED || this.#controller) this.#retired = true;
     this.#finish();
-    attempt.error(this.#status === 0 ? beforeHead(error) : error);
+    attempt.error(named(error, this.#status > 0));
   }
 
   #finish(): void {
-    this.#attempt = this.#controller = undefined;
+    this.#attempt = this.#controller = this.#upload = undefined;
     if (!this.#retired) return this.owner.release(this);
     // undici has not finished with its queue yet.
     queueMicrotask(() => void this.destroy());
   }
 
+  /** undici would now drop the connection, with the rest of the body. That is the attempt's to decide. */
+  #endEarly(attempt: RoutedAttempt, trailers: ResponseHeaders | undefined): void {
+    const [socket, upload] = [this.#socket!, this.#upload];
+    const destroy = socket.destroy.bind(socket);
+    socket.destroy = (error) => (error?.name === 'InformationalError' ? socket : destroy(error));
+    this.#retired = true;
+    const closed = new Promise((resolve) => socket.once('close', resolve));
+    void closed.then(() => this.#finish());
+    const close = (): void => void socket.end(() => destroy());
+    if (upload && !upload.readableEnded) upload.once('end', close);
+    else close();
+    attempt.control({ abort: () => destroy() });
+    attempt.endEarly(closed, trailers);
+  }
+
   #connect(done: buildConnector.Callback): void {
     const attempt = this.#attempt;
     if (!attempt || attempt.over) return queueMicrotask(() => void this.destroy());
-    this.context.connector
-      .connect(this.route, attempt.request.call.settings.connectTimeout)
+    // undici would go on connecting for as long as each connection ends at once.
+    const connecting = this.#connected
+      ? Promise.reject(codedError('ECONNRESET', 'the server closed the connection at once'))
+      : this.context.connector.connect(this.route, attempt.request.call.settings.connectTimeout);
+    this.#connected = true;
+    connecting
       .then(
         (socket) => done(null, this.#adopt(socket)),
         (error: Error) => done(error, null),
@@ -175,12 +201,14 @@ function isEmpty(fields: object): boolean {
   return true;
 }
 
-/** Gives the faults of a head the codes that `node:http` has for them. */
-function beforeHead(error: Error): Error {
+/** Gives the faults that undici's parser finds the codes that `node:http` has for them. */
+function named(error: Error, afterHead: boolean): Error {
   if (error.message === 'bad upgrade') return switchedProtocols();
-  if (error.name === 'ResponseContentLengthMismatchError')
+  if (error.name === 'ResponseContentLengthMismatchError' && !afterHead)
     return codedError('HPE_INVALID_HEADER_TOKEN', 'the headers cannot be read');
   if (error.name !== 'HTTPParserError') return error;
+  if (error.message.includes('EOF')) return codedError('ECONNRESET', 'the answer was cut short');
+  if (afterHead) return codedError('HPE_INVALID_CHUNK_SIZE', error.message);
   const notHttp = error.message.includes('Expected HTTP/');
   return codedError(notHttp ? 'HPE_INVALID_CONSTANT' : 'HPE_INVALID_HEADER_TOKEN', error.message);
 }

@@ -20,6 +20,8 @@ const SESSION_OPTIONS = {
   // Node counts the bodies that wait to be sent, and past 10 MB resets answers that have come.
   maxSessionMemory: 2 ** 20,
   maxHeaderListPairs: 2000,
+  // Else a header whose value ends in a space is dropped. Older versions of Node ignore this.
+  strictFieldWhitespaceValidation: false,
   // Past this, Node gives up the whole connection. The server's own limit is the one to meet.
   maxSendHeaderBlockLength: 2 ** 30,
 };
@@ -121,8 +123,10 @@ export class Http2Connection implements ExchangeOwner {
   failed(attempt: RoutedAttempt, stream: ClientHttp2Stream, answered: boolean): void {
     const refusal = answered ? undefined : this.#refusalOf(stream);
     if (refusal === 'http1') this.owner.downgrade();
+    // Node 20 does not say when it has given up on a session, and then refuses streams itself.
+    if (refusal === 'refused' || isMalformed(stream)) this.#check();
     if (refusal) this.owner.repeat(attempt, refusal);
-    else attempt.error(this.#failure ?? streamFailure(stream));
+    else attempt.error(this.#failure ?? streamFailure(stream, answered));
   }
 
   destroy(failure?: unknown): void {
@@ -150,7 +154,8 @@ export class Http2Connection implements ExchangeOwner {
     const session = (this.#session = connect(this.route.origin, options));
     const end = (error?: Error): void =>
       this.destroy(this.#accepted ? undefined : this.#unusable(error));
-    socket.once('close', () => setImmediate(end));
+    // The session tells of these only after a shutdown that may never finish.
+    socket.on('error', end).once('close', () => setImmediate(end));
     guardListeners(session, (error) => this.destroy(error));
     session
       .on('error', end)
@@ -242,9 +247,16 @@ export class Http2Connection implements ExchangeOwner {
   }
 }
 
-function streamFailure({ errored, rstCode }: ClientHttp2Stream): Error {
-  const reason = errored?.message ?? 'the server closed the stream before the answer was whole';
-  const malformed =
-    rstCode === constants.NGHTTP2_PROTOCOL_ERROR || Object(errored).code === 'ERR_HTTP2_ERROR';
-  return codedError(malformed ? 'ERR_HTTP2_PROTOCOL_ERROR' : 'ECONNRESET', reason);
+function isMalformed({ errored, rstCode }: ClientHttp2Stream): boolean {
+  return rstCode === constants.NGHTTP2_PROTOCOL_ERROR || Object(errored).code === 'ERR_HTTP2_ERROR';
+}
+
+function streamFailure(stream: ClientHttp2Stream, answered: boolean): Error {
+  const reason =
+    stream.errored?.message ?? 'the server closed the stream before the answer was whole';
+  // After the headers, a protocol error is most likely a body that is shorter than they said.
+  return codedError(
+    !answered && isMalformed(stream) ? 'ERR_HTTP2_PROTOCOL_ERROR' : 'ECONNRESET',
+    reason,
+  );
 }

@@ -14,8 +14,6 @@ import { Upload } from './upload.js';
 const HTTP1_ONLY = new Set(['host', 'connection', 'proxy-connection', 'http2-settings', 'te']);
 /** Some servers answer 411 to these unless they have a length. */
 const EXPECTS_BODY = new Set(['POST', 'PUT', 'PATCH']);
-/** How long the rest of a body may stall after the server has answered, in milliseconds. */
-const LINGER = 5000;
 
 /** What an exchange tells its connection. */
 export interface ExchangeOwner {
@@ -68,17 +66,15 @@ export function exchange(
     for (let chunk; status > 0 && (chunk = stream.read() as Buffer | null);) attempt.data(chunk);
     stream.resume();
     if (!whole) return owner.failed(attempt, stream, status > 0);
-    // The server may answer before it has read the whole body.
-    if (!stream.writableFinished && !stream.closed) {
-      if (status >= 300 || (upload && !stream.writableEnded)) cancel();
-      else stream.setTimeout(LINGER, cancel);
-    }
-    attempt.end(trailers);
+    if (stream.writableFinished || stream.closed) return attempt.end(trailers);
+    attempt.control({ abort: cancel });
+    attempt.endEarly(left(stream), trailers);
   });
 
   owner.opened();
   onLastFrame(stream, (whole) => process.nextTick(settle, whole));
   stream
+    .on('headers', (fields: IncomingHttpHeaders) => attempt.head(Number(fields[':status']), {}))
     .on('response', respond)
     .on('trailers', (fields: IncomingHttpHeaders) => (trailers = headersOf(fields)))
     // `settle` reads the error from the stream.
@@ -125,6 +121,11 @@ function onLastFrame(stream: ClientHttp2Stream, listener: (whole: boolean) => vo
     }
     return push.call(stream, chunk, encoding);
   };
+}
+
+/** Settles when the request's body has left, or the server has closed the stream. */
+function left(stream: ClientHttp2Stream): Promise<unknown> {
+  return new Promise((resolve) => stream.once('finish', resolve).once('close', resolve));
 }
 
 function fieldsOf({ request, route, headers, body }: RoutedAttempt): OutgoingHttpHeaders {

@@ -124,7 +124,8 @@ class NodeExchange {
     this.#outgoing = outgoing
       .on('error', (error) => (this.#failure ??= error))
       .on('socket', attempt.guard(this.#onSocket))
-      .on('response', (incoming) => (this.#incoming = incoming))
+      .on('information', ({ statusCode }) => attempt.head(statusCode, {}))
+      .on('response', attempt.guard(this.#onResponse))
       .on('upgrade', (_incoming, socket) => {
         socket.destroy();
         attempt.error(switchedProtocols());
@@ -171,6 +172,17 @@ class NodeExchange {
     });
   };
 
+  readonly #onResponse = (incoming: http.IncomingMessage): void => {
+    const outgoing = this.#outgoing!;
+    const { socket } = outgoing;
+    this.#incoming = incoming;
+    if (outgoing.writableEnded || !socket) return;
+    // Node stops passing this on once the response is whole, which would stall the upload.
+    const drain = (): boolean => outgoing.emit('drain');
+    socket.on('drain', drain);
+    outgoing.once('close', () => socket.off('drain', drain));
+  };
+
   readonly #onEnd = (): void => {
     const { statusCode = 0, headers = {}, trailers = {} } = this.#incoming ?? {};
     const outgoing = this.#outgoing!;
@@ -178,9 +190,9 @@ class NodeExchange {
     const endsByClosing = !headers['content-length'] && !headers['transfer-encoding'];
     const reset = Object(this.#failure).code === 'ECONNRESET';
     if (reset && endsByClosing && statusCode < 300) return this.attempt.error(this.#failure);
-    // The server may answer before it has read the whole body.
-    if (!outgoing.writableEnded || (statusCode >= 300 && !outgoing.writableFinished))
-      outgoing.destroy();
-    this.attempt.end(Object.keys(trailers).length > 0 ? { ...trailers } : undefined);
+    const fields = Object.keys(trailers).length > 0 ? { ...trailers } : undefined;
+    if (outgoing.writableFinished || outgoing.destroyed) return this.attempt.end(fields);
+    const left = new Promise((resolve) => outgoing.once('finish', resolve).once('close', resolve));
+    this.attempt.endEarly(left, fields);
   };
 }

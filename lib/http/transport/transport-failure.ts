@@ -10,26 +10,30 @@ const CONNECT_TIMEOUT_CODE = 'ERR_CONNECT_TIMEOUT';
 
 const INVALID_REQUEST_CODES = new Set(['UND_ERR_INVALID_ARG', 'ERR_UNESCAPED_CHARACTERS']);
 
-/** What to do about a failure, by its code. The first that matches counts. */
-const CURES: [code: RegExp, cure: string][] = [
-  [/HEADERS?_OVERFLOW$/, "Raise Node's --max-http-header-size"],
+/** What to do about a failure, by its code and message. The first that matches counts. */
+const CURES: [failure: RegExp, cure: string][] = [
+  [/^\w+HEADERS?_OVERFLOW/, "Raise Node's --max-http-header-size"],
   [
-    /^HPE_INVALID_(CONSTANT|VERSION)$/,
+    /^HPE_INVALID_(CONSTANT|VERSION)/,
     "Check the URL's scheme and port. If the server speaks only HTTP/2, set http2 to 'always'",
   ],
   [
     /^HPE_/,
-    "The answer is not valid HTTP. If the server cannot be mended, set transport: 'node' and the Axios option insecureHTTPParser",
+    'The answer is not valid HTTP, so have the server mended, or put a proxy before it. ' +
+      "Lesser faults, such as LF for CRLF, are read with transport: 'node' and the Axios option insecureHTTPParser",
   ],
-  [/^ERR_HTTP2_(ERROR|PROTOCOL_ERROR)$/, 'If the server cannot be mended, turn http2 off'],
-  [/^ERR_TLS_CERT_ALTNAME_INVALID$/, 'Call a name that it has, or set tls.servername to one'],
+  [/^ERR_HTTP2_PROTOCOL_ERROR/, 'If the server cannot be mended, turn http2 off'],
+  [/^ERR_TLS_CERT_ALTNAME_INVALID/, 'Call a name that it has, or set tls.servername to one'],
   [
-    /SELF_SIGNED_CERT|^UNABLE_TO_(VERIFY_LEAF|GET_ISSUER)/,
+    /^(\w*SELF_SIGNED_CERT|UNABLE_TO_(VERIFY_LEAF|GET_ISSUER))/,
     "Set tls.ca to the authority that signed the server's certificate",
   ],
-  [/^ERR_SSL_(WRONG_VERSION_NUMBER|PACKET_LENGTH)|^EPROTO$/, 'If the port has no TLS, use http://'],
-  [/ALERT_CERTIFICATE_REQUIRED$/, 'Set tls.cert and tls.key, or tls.pfx'],
-  [/NO_APPLICATION_PROTOCOL$/, 'The server refuses this version of HTTP. Change http2'],
+  [/wrong version number|packet length too long/, 'If the port has no TLS, use http://'],
+  [
+    /alert (certificate required|handshake failure)/,
+    'If the server wants a client certificate, set tls.cert and tls.key, or tls.pfx',
+  ],
+  [/alert no application protocol/, 'The server refuses this version of HTTP. Change http2'],
 ];
 
 export function connectTimeoutError(): Error {
@@ -62,7 +66,7 @@ export function transportFailure(
   const code =
     given === 'UND_ERR_SOCKET' ? 'ECONNRESET' : typeof given === 'string' ? given : 'ERR_NETWORK';
   const cause = describeFailure(error, secretsOf(request));
-  const cure = CURES.find(([pattern]) => pattern.test(code))?.[1];
+  const cure = CURES.find(([pattern]) => pattern.test(`${code} ${cause}`))?.[1];
   const reason = cure ? `${cause.replace(/\.$/, '')}. ${cure}` : cause;
   if (INVALID_REQUEST_CODES.has(code)) return new CoApiArgumentError(reason, info);
   return new CoApiNetworkError({ code, reason, sent: sent || call.redirected }, info);
