@@ -1,5 +1,11 @@
 import { captureRejectionSymbol } from 'node:events';
-import { Readable, type ReadableOptions, type Writable } from 'node:stream';
+import Stream, {
+  addAbortSignal,
+  Readable,
+  type Duplex,
+  type ReadableOptions,
+  type Writable,
+} from 'node:stream';
 import { Observable, Subscriber, type Observer, type Operator, type Subscription } from 'rxjs';
 import type { ServerExchange } from '../server-exchange.js';
 
@@ -11,6 +17,10 @@ import type { ServerExchange } from '../server-exchange.js';
 export type Chunks = AsyncIterable<Buffer> | Iterable<Buffer>;
 
 const guarded = new WeakSet<object>();
+/** The methods of a `Readable`, besides `compose`, that give a new one. */
+const OPERATORS = ['map', 'filter', 'flatMap', 'drop', 'take', 'asIndexedPairs'];
+/** Node's types for version 20 lack it. */
+const { compose } = Stream as unknown as { compose: (...streams: unknown[]) => Duplex };
 
 /** The chunks as a guarded Node stream. */
 export function readableOf(chunks: Chunks, exchange: ServerExchange): Readable {
@@ -68,7 +78,31 @@ function guardEvents(stream: Readable | Writable, exchange: ServerExchange): voi
     }
   };
   stream[captureRejectionSymbol] = fail;
-  if ('read' in stream) guardPipes(stream, exchange);
+  if (!('read' in stream)) return;
+  guardPipes(stream, exchange);
+  if (stream instanceof Readable) guardOperators(stream, exchange);
+}
+
+/** What an operator makes of a stream fails when that stream does. */
+function guardOperators(source: Readable, exchange: ServerExchange): void {
+  const guard = (derived: Readable): Readable => {
+    if (derived instanceof Readable) guardEvents(derived, exchange);
+    return derived;
+  };
+  const override = (name: string, value: (...args: never[]) => Readable): void => {
+    Object.defineProperty(source, name, { value, writable: true, configurable: true });
+  };
+  for (const name of OPERATORS) {
+    const operator: unknown = Reflect.get(source, name);
+    if (typeof operator !== 'function') continue;
+    override(name, (...args) => guard(operator.apply(source, args) as Readable));
+  }
+  // Node's own hides the composed stream, which has no error listener until it is first read.
+  override('compose', (next: unknown, options?: { signal?: AbortSignal }) => {
+    const composed = compose(source, next);
+    if (options?.signal) addAbortSignal(options.signal, composed);
+    return guard(Readable.from(guard(composed)));
+  });
 }
 
 /** `pipe()` passes on only the end, so a failure would leave each destination open for ever. */

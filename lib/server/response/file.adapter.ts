@@ -2,8 +2,12 @@ import { PassThrough, pipeline, Readable } from 'node:stream';
 import { types } from 'node:util';
 import { StreamableFile } from '@nestjs/common';
 import { CoApiError } from '../../errors/coapi.error.js';
-import { BYTES_TYPE } from '../../http/codec/media-type.js';
+import { BYTES_TYPE, JSON_TYPE } from '../../http/codec/media-type.js';
 import type { ServerExchange } from '../server-exchange.js';
+
+/** Each file gets a new function as its handler, so only the source tells Nest's from another. */
+const NEST_HANDLER = String(new StreamableFile(Buffer.alloc(0)).errorHandler);
+const FILE_HEADERS = ['content-length', 'content-disposition', 'content-encoding'];
 
 /** Bytes of any kind as a `StreamableFile`, which every platform sends. Other values stay. */
 export function asFile(value: unknown, exchange: ServerExchange): unknown {
@@ -37,12 +41,30 @@ export function cutIfClosedEarly(file: StreamableFile, exchange: ServerExchange)
   });
 }
 
+/** Nest's own handler answers 400, and in Nest 11 ends a broken body as if it were whole. */
+export function answerFailure(file: StreamableFile, exchange: ServerExchange): void {
+  if (String(file.errorHandler) !== NEST_HANDLER) return;
+  const { outgoing, signal } = exchange;
+  file.setErrorHandler(
+    exchange.guard((error) => {
+      if (signal.aborted) return;
+      exchange.logFailure(error);
+      // Every byte was handed over, and only closing the source has failed.
+      if (file.getStream().readableEnded) return;
+      if (outgoing.headersSent) return exchange.cut(error);
+      for (const name of FILE_HEADERS) outgoing.removeHeader(name);
+      outgoing
+        .writeHead(500, { 'content-type': `${JSON_TYPE}; charset=utf-8` })
+        .end(JSON.stringify({ statusCode: 500, message: 'Internal server error' }));
+    }),
+  );
+}
+
 function streamFile(
   source: AsyncIterable<unknown>,
   exchange: ServerExchange,
   options?: StreamableFile['options'],
 ): StreamableFile {
-  const { outgoing, signal } = exchange;
   const stream = source as Partial<Readable>;
   const body = new PassThrough();
   // A stream may fail before it is first read, which then reports it.
@@ -60,14 +82,5 @@ function streamFile(
     exchange.guard(() => stream.destroy?.()),
   );
   exchange.onClose(() => body.destroy());
-  // Nest's own handler answers 400, and in Nest 11 ends a broken body as if it were whole.
-  return new StreamableFile(body, options).setErrorHandler(
-    exchange.guard((error) => {
-      if (signal.aborted) return;
-      exchange.logFailure(error);
-      if (outgoing.headersSent) return exchange.cut(error);
-      outgoing.removeHeader('content-length');
-      outgoing.writeHead(500).end();
-    }),
-  );
+  return new StreamableFile(body, options);
 }

@@ -5,7 +5,7 @@ import { encodeJson } from '../../http/codec/json.encoder.js';
 import { isJson, JSON_TYPE, mediaTypeOf } from '../../http/codec/media-type.js';
 import { TEXT_TYPE, withoutCharset } from '../media-range.js';
 import type { ServerExchange } from '../server-exchange.js';
-import { asFile, cutIfClosedEarly } from './file.adapter.js';
+import { answerFailure, asFile, cutIfClosedEarly } from './file.adapter.js';
 import { acceptedTypes } from './negotiation.js';
 
 /** An entity that a client gave and a controller passes on has these of another message. */
@@ -29,6 +29,7 @@ export class ResponseWriter {
     const types = this.mediaTypes();
     if (value instanceof StreamableFile) {
       this.writeHead(types[0]);
+      answerFailure(value, this.exchange);
       cutIfClosedEarly(value, this.exchange);
       return value;
     }
