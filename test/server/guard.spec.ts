@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { createWriteStream, mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { createReadStream, createWriteStream, mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { request } from 'node:http';
 import { connect as connectHttp2 } from 'node:http2';
 import { tmpdir } from 'node:os';
@@ -19,7 +19,7 @@ import {
   RequestBody,
   RequestPart,
 } from 'nestjs-coapi';
-import { finalize, map, Observable, of, tap } from 'rxjs';
+import { finalize, lastValueFrom, map, Observable, of, shareReplay, tap, toArray } from 'rxjs';
 import { failureOf } from '../support/app.js';
 import { onCleanup } from '../support/cleanup.js';
 import { collect, connect, deferred, platforms } from './platforms.js';
@@ -35,6 +35,10 @@ class Api {
   }
   @PostExchange('/lines')
   lines(@RequestBody() body: Observable<object>): Promise<unknown> {
+    return remote(body);
+  }
+  @PostExchange('/iterable')
+  iterable(@RequestBody() body: AsyncIterable<object>): Promise<unknown> {
     return remote(body);
   }
   @PostExchange('/array', { contentType: 'application/json' })
@@ -93,6 +97,95 @@ describe.each(platforms)('streams that fail on %s', (platform) => {
     await closed(file);
     expect([file.writableFinished, file.errored]).toEqual([false, await failed.promise]);
     expect(file.errored.message).toBe('The body did not arrive whole.');
+  });
+
+  it('does the same for what an operator makes of the body', async () => {
+    const { url } = await start();
+    const derivations = [
+      (body) => body.map((chunk) => chunk),
+      (body) => body.filter(() => true).drop(0),
+      (body) => body.flatMap((chunk) => [chunk]).take(9),
+      (body) => body.compose(new PassThrough()),
+      (body) =>
+        body.compose(async function* (chunks) {
+          yield* chunks;
+        }),
+      (body) => body.pipe(new PassThrough()).map((chunk) => chunk),
+    ];
+    for (const derive of derivations) {
+      const file = createWriteStream(temporaryFile());
+      const sender = startUpload(url);
+      handle = (body) => {
+        derive(body)
+          .once('data', () => sender.destroy())
+          .pipe(file);
+        return never;
+      };
+      await closed(file);
+      expect(file.errored.message).toBe('The body did not arrive whole.');
+      handle = (body) => text(derive(body));
+      const whole = await fetch(`${url}/stream`, { method: 'POST', body: Buffer.from('whole') });
+      expect(await whole.text()).toBe('whole');
+    }
+  });
+
+  it('fails the request for a composed stream that fails before it is read', async () => {
+    const { client } = await start();
+    handle = (body) => (
+      body.compose(
+        new PassThrough({ transform: (_chunk, _, done) => done(new ConflictException()) }),
+      ),
+      never
+    );
+    expect(await failureOf(client.stream(upload()))).toMatchObject({ status: 409 });
+  });
+
+  it('fails a second reader of the items, at once or later, and gives the first all', async () => {
+    const { client } = await start();
+    const all = (items) => lastValueFrom(items.pipe(toArray()));
+    for (const [name, read, cure] of [
+      ['lines', all, 'shareReplay()'],
+      ['iterable', collect, 'declare it as an array'],
+    ]) {
+      const refusal = (items) => read(items).catch(({ message }) => message);
+      handle = async (items) => [
+        ...(await Promise.all([read(items), refusal(items)])),
+        await refusal(items),
+      ];
+      const message = expect.stringContaining(cure);
+      expect(await client[name](of(1, 2, 3))).toEqual([[1, 2, 3], message, message]);
+    }
+    handle = async (items) => {
+      const shared = items.pipe(shareReplay());
+      return [await all(shared), await all(shared)].flat();
+    };
+    expect(await client.lines(of(1, 2))).toEqual([1, 2, 1, 2]);
+  });
+
+  it('lets a loop go on after next(), and workers share one iterator', async () => {
+    const { client } = await start();
+    handle = async (items) => [
+      (await items[Symbol.asyncIterator]().next()).value,
+      await collect(items),
+    ];
+    expect(await client.iterable(of(1, 2, 3))).toEqual([1, [2, 3]]);
+    handle = async (items) => {
+      const iterator = items[Symbol.asyncIterator]();
+      return (await Promise.all([collect(iterator), collect(iterator)])).flat().sort();
+    };
+    expect(await client.iterable(of(1, 2, 3))).toEqual([1, 2, 3]);
+  });
+
+  it('answers Nest’s 500 for a file that is missing', async () => {
+    const { url } = await start();
+    const missing = () => createReadStream(temporaryFile());
+    for (handle of [missing, () => new StreamableFile(missing(), { length: 3 })]) {
+      const response = await fetch(`${url}/bytes`);
+      expect([response.status, await response.json()]).toEqual([
+        500,
+        { statusCode: 500, message: 'Internal server error' },
+      ]);
+    }
   });
 
   it('lets an error listener keep what has arrived, and leaves a shared destination open', async () => {
@@ -249,6 +342,19 @@ describe.each(platforms)('streams that fail on %s', (platform) => {
     expect((await failureOf(response.text())).message).toBe('terminated');
   });
 });
+
+it.each(['express', 'node'])(
+  'keeps the error handler of a StreamableFile on %s',
+  async (platform) => {
+    const { url } = await connect(platform, Api, () =>
+      new StreamableFile(createReadStream(temporaryFile())).setErrorHandler((_error, response) => {
+        response.statusCode = 404;
+        response.end();
+      }),
+    );
+    expect((await fetch(`${url}/bytes`)).status).toBe(404);
+  },
+);
 
 // Fastify reads the first type by itself, and the controller the second.
 it.each(['text/plain', 'image/png'])(

@@ -106,6 +106,19 @@ describe.each(platforms)('limits on %s', (platform) => {
     expect(await limitOn(`${url}/stream`, BYTES, bodyOf(BYTES, 2000))).toBe('none');
   });
 
+  it('leaves the number of a form’s fields to the platform', async () => {
+    const fields = (count) => Array.from({ length: count }, (_, at) => `k${at}=`).join('&');
+    const { url } = await connect(platform, Api);
+    expect(await limitOn(`${url}/form`, FORM, fields(1000))).toBe('none');
+    const limit = await limitOn(`${url}/form`, FORM, fields(1001));
+    expect(limit).toBe(platform === 'fastify' ? 'none' : 'platform');
+    if (platform === 'fastify') return;
+    const raised = await connect(platform, Api, undefined, {
+      configure: (app) => void app.useBodyParser('urlencoded', { parameterLimit: 2000 }),
+    });
+    expect(await limitOn(`${raised.url}/form`, FORM, fields(1001))).toBe('none');
+  });
+
   it('holds JSON to maxBodySize when the platform’s parser is off', async () => {
     const { url } = await connect(platform, Api, drain, {
       controller: { maxBodySize: '1kb' },
@@ -174,7 +187,10 @@ describe.each(platforms)('limits on %s', (platform) => {
   it('answers 400 for parts that cannot be read', async () => {
     const { url, calls } = await connect(platform, Api);
     const bodies = [
-      `${part('x', '\r\nContent-Type: text/plain; charset=unheard-of')}--b--`,
+      Buffer.from(
+        `${part('é', '\r\nContent-Type: text/plain; charset=unheard-of')}--b--`,
+        'latin1',
+      ),
       '--b\r\nContent-Disposition: form-data; name="a"; filename="a"\r\n--b\r\n\r\n--\r\n',
       '--b\r\nno header\r\n\r\n\r\n--b\r\nnor this\r\n\r\n\r\n--b--',
     ];

@@ -1,70 +1,136 @@
-import { finished } from 'node:stream/promises';
-import { setImmediate } from 'node:timers/promises';
+import { isUtf8 } from 'node:buffer';
+import { MIMEType } from 'node:util';
 import busboy from 'busboy';
+import { InvalidValueError } from '../../errors/invalid-value.error.js';
+import { foreignCharsetOf } from './media-type.js';
+import { decodeText } from './text.decoder.js';
+
+// busboy replaces bytes of a field that are not text, and skips a part that it cannot read. So the
+// body is cut into parts here, and busboy reads only their headers. Node's own parser refuses a
+// body that has `filename*`.
 
 /** A part of a multipart body. */
 export interface ReceivedPart {
   readonly name: string;
   readonly type: string;
+  /** Its `Content-Type` with the parameters, or empty. */
+  readonly contentType: string;
   readonly filename?: string;
-  readonly content: string | Buffer;
+  /** It has a file name, or is `application/octet-stream`. */
+  readonly isFile: boolean;
+  /** A view of the whole body. */
+  readonly bytes: Buffer;
 }
+
+type PartHead = Pick<ReceivedPart, 'name' | 'type' | 'filename' | 'isFile'>;
 
 /** A multipart body has more parts than its reader allows. */
 export class TooManyPartsError extends Error {}
 
-/**
- * The parts of a multipart body, in their order. It stops reading at the first fault. Node's own
- * parser refuses a body that has `filename*`.
- */
+const CRLF = Buffer.from('\r\n');
+/** What follows a boundary: padding, the header lines, and a blank line unless the part ends. */
+const HEAD = /^[ \t]*\r\n((?:[^\r\n]+\r\n)*)(?:\r\n|$)/;
+const MAX_HEAD = 16_384;
+
+/** The parts of a multipart body, in their order. Throws an `InvalidValueError` for a bad one. */
 export async function decodeMultipart(
   body: Buffer | AsyncIterable<Buffer>,
   contentType: string,
   maxParts = Infinity,
 ): Promise<ReceivedPart[]> {
-  const parts: (Omit<ReceivedPart, 'content'> & { content: string | Buffer[] })[] = [];
-  let failure: unknown;
-  const fail = (error: unknown): void => void (failure ??= error);
-  const parser = busboy({
-    // The parser knows one subtype only, and the others have the same syntax.
-    headers: { 'content-type': contentType.replace(/^[^;]*/, 'multipart/form-data') },
-    defParamCharset: 'utf8',
-    // With no file to wait for, it parses within `write`, where what it throws has a caller.
-    fileHwm: Number.MAX_SAFE_INTEGER,
-    // It reports a limit that is reached, not one that is passed.
-    limits: { fieldSize: Infinity, parts: maxParts + 1 },
-  })
-    .on('error', fail)
-    .on('partsLimit', () => fail(new TooManyPartsError()))
-    .on('field', (name, content: string | undefined, { mimeType: type }) => {
-      if (content === undefined) fail(new Error('A part has an unknown charset.'));
-      else parts.push({ name, type, content });
-    })
-    .on('file', (name, stream, { mimeType: type, filename }) => {
-      const content: Buffer[] = [];
-      stream.on('data', (chunk: Buffer) => content.push(chunk)).on('error', fail);
-      parts.push({ name, type, filename, content });
-    });
-  for await (const chunk of Buffer.isBuffer(body) ? [body] : body) {
-    parser.write(chunk);
-    if (failure) throw failure;
-  }
-  // The parser has nothing left to wait for, but never finishes if the end falls in a file's headers.
-  await Promise.race([finished(parser.end()), setImmediate()]);
-  if (failure || !parser.writableFinished) throw failure ?? new Error('A part has no end.');
-  return parts.map(({ content, ...part }) => ({
-    ...part,
-    content: typeof content === 'string' ? content : Buffer.concat(content),
-  }));
+  const boundary = new MIMEType(contentType).params.get('boundary');
+  if (!boundary) throw new InvalidValueError('its Content-Type needs a boundary');
+  const sections = await split(Buffer.isBuffer(body) ? [body] : body, boundary, maxParts);
+  const readHead = headReader();
+  return sections.map((section, index) => {
+    const blank = section.indexOf('\r\n\r\n');
+    const start = blank < 0 ? section.length : blank + 4;
+    const lines =
+      start > MAX_HEAD ? undefined : HEAD.exec(section.toString('latin1', 0, start))?.[1];
+    const head = lines && readHead(lines);
+    if (!head) {
+      throw new InvalidValueError(
+        `part ${index + 1} needs well-formed headers with Content-Disposition: form-data; name="…". ` +
+          'Write a quote in a name or a file name as %22',
+      );
+    }
+    const contentType = /^content-type:(.*(?:\r\n[ \t].*)*)/im.exec(lines)?.[1]?.trim() ?? '';
+    return { ...head, contentType, bytes: section.subarray(start) };
+  });
 }
 
-export function toFormData(parts: readonly ReceivedPart[]): FormData {
-  const form = new FormData();
-  for (const { name, type, filename = 'blob', content } of parts) {
-    form.append(
-      name,
-      typeof content === 'string' ? content : new File([content], filename, { type }),
+/** What stands between the boundaries. It stops reading as soon as there are too many. */
+async function split(
+  body: Iterable<Buffer> | AsyncIterable<Buffer>,
+  boundary: string,
+  maxParts: number,
+): Promise<Buffer[]> {
+  const delimiter = Buffer.from(`\r\n--${boundary}`, 'latin1');
+  const chunks: Buffer[] = [CRLF];
+  const offsets: number[] = [];
+  let size = CRLF.length;
+  // A delimiter may lie across chunks.
+  let tail: Buffer = CRLF;
+  for await (const chunk of body) {
+    const window = Buffer.concat([tail, chunk]);
+    for (let at = window.indexOf(delimiter); at >= 0; at = window.indexOf(delimiter, at + 1)) {
+      if (offsets.push(size - tail.length + at) > maxParts + 1) throw new TooManyPartsError();
+    }
+    chunks.push(chunk);
+    size += chunk.length;
+    tail = window.subarray(1 - delimiter.length);
+  }
+  const whole = Buffer.concat(chunks);
+  const sections = offsets.map((at, i) => whole.subarray(at + delimiter.length, offsets[i + 1]));
+  const last = sections.findIndex((section) => section.toString('latin1', 0, 2) === '--');
+  if (last < 0) throw new InvalidValueError('it must end with its closing boundary');
+  return sections.slice(0, last);
+}
+
+/** Reads header lines as those of an empty part. It gives nothing for a part that has no name. */
+function headReader(): (lines: string) => PartHead | undefined {
+  const heads: PartHead[] = [];
+  // No header line can start with this boundary, as a header's name has no slash.
+  const parser = busboy({
+    headers: { 'content-type': 'multipart/form-data; boundary="/"' },
+    defParamCharset: 'utf8',
+  })
+    .on('error', () => {})
+    .on('field', (name, _empty, { mimeType: type }) => heads.push({ name, type, isFile: false }))
+    .on('file', (name, _empty, { mimeType: type, filename }) =>
+      heads.push({ name, type, filename, isFile: true }),
     );
+  parser.write('--/');
+  return (lines) => {
+    if (/^--\//m.test(lines)) return undefined;
+    // With no content to wait for, it parses within `write`.
+    parser.write(`\r\n${lines}\r\n\r\n--/`, 'latin1');
+    const head = heads.pop();
+    return head?.name ? head : undefined;
+  };
+}
+
+/** What a sender's bytes say in their charset, or nothing if they are not text in it. */
+export function sentText(bytes: Buffer, contentType: string): string | undefined {
+  // Unlike in an answer, a byte-order mark is content here: binary data may start like one.
+  if (!foreignCharsetOf(contentType)) return isUtf8(bytes) ? bytes.toString() : undefined;
+  try {
+    return decodeText(bytes, contentType);
+  } catch {
+    return undefined;
+  }
+}
+
+/** The text of a part that is a field. Any other part has only its bytes. */
+export function fieldText({ isFile, bytes, contentType }: ReceivedPart): string | undefined {
+  return isFile ? undefined : sentText(bytes, contentType);
+}
+
+export function toFormData(parts: readonly ReceivedPart[], textOf = fieldText): FormData {
+  const form = new FormData();
+  for (const part of parts) {
+    const { name, type, filename = 'blob', bytes } = part;
+    form.append(name, textOf(part) ?? new File([bytes], filename, { type }));
   }
   return form;
 }

@@ -34,3 +34,12 @@ export function admitAllBodies(adapter: AbstractHttpAdapter): void {
     done(is404 || routeOptions.config.coapi ? null : new UnsupportedMediaTypeException()),
   );
 }
+
+/** Whether a `preParsing` hook, such as that of `@fastify/compress`, stood before the parser. */
+export function hasReplacedPayload(request: { readonly raw?: unknown }): boolean {
+  const key = Object.getOwnPropertySymbols(request).find(
+    ({ description }) => description === 'fastify.RequestPayloadStream',
+  );
+  const payload: unknown = key && Reflect.get(request, key);
+  return Boolean(payload) && payload !== request.raw;
+}

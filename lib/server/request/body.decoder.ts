@@ -1,5 +1,4 @@
 import { UnsupportedMediaTypeException } from '@nestjs/common';
-import { from } from 'rxjs';
 import { InvalidValueError } from '../../errors/invalid-value.error.js';
 import { mediaTypeOf, FORM_TYPE, isJson, isNdjson, isText } from '../../http/codec/media-type.js';
 import { NdjsonParser } from '../../http/stream/ndjson.parser.js';
@@ -9,15 +8,18 @@ import { jsonAs } from './json.converter.js';
 import { toFormData } from '../../http/codec/multipart.decoder.js';
 import { readParts } from './parts.reader.js';
 import { formDecode, readEntries } from './params.decoder.js';
-import { partsAsObject } from './part.converter.js';
-import { decodeText, parseJson, type RequestBody } from './request-body.js';
+import { partsAsObject, textOfField } from './part.converter.js';
+import { iterateOnce, subscribeOnce } from './read-once.js';
+import { parseJson, type RequestBody } from './request-body.js';
 import { GuardedObservable, readableOf, webStreamOf, type Chunks } from './stream.guard.js';
+import { decodeText } from './text.decoder.js';
 import { isBinary, isList, typeName } from './value-type.js';
 import { convert, isScalar } from './value.converter.js';
 
 /** The argument of a `@RequestBody()`: by its declared type, or else by its media type. */
 export async function decodeBody(body: RequestBody, type: unknown): Promise<unknown> {
   if (!body.present) return undefined;
+  body.requireDecoded();
   const name = typeName(type);
   const { exchange } = body;
   if (name === 'Readable') return readableOf(body.chunks(), exchange);
@@ -33,7 +35,7 @@ export async function decodeBody(body: RequestBody, type: unknown): Promise<unkn
   const media = mediaTypeOf(body.type);
   if (name === 'FormData') {
     requireType(body, MULTIPART_TYPE);
-    return toFormData(await readParts(body));
+    return toFormData(await readParts(body), textOfField);
   }
   if (media === MULTIPART_TYPE && !isScalar(type) && !isList(type) && name !== 'Observable') {
     return partsAsObject(await readParts(body), type, exchange);
@@ -43,7 +45,9 @@ export async function decodeBody(body: RequestBody, type: unknown): Promise<unkn
   }
   if (isNdjson(media) && (name === 'Observable' || name === 'Object')) {
     const items = readLines(body, body.chunks());
-    return name === 'Object' ? items : new GuardedObservable(from(items), exchange);
+    const { label } = exchange.route.method;
+    if (name === 'Object') return iterateOnce(items, label);
+    return new GuardedObservable(subscribeOnce(items, label), exchange);
   }
   if (isNdjson(media) && isList(type)) {
     const lines = (await body.text()).split('\n').filter((line) => line.trim());
@@ -65,6 +69,7 @@ export async function decodeBody(body: RequestBody, type: unknown): Promise<unkn
 /** The argument of a `@RequestBody({ format: 'json' })`, whatever the media type says. */
 export async function decodeJsonBody(body: RequestBody): Promise<unknown> {
   if (!body.present) return undefined;
+  body.requireDecoded();
   return body.consumed && isJson(mediaTypeOf(body.type)) ? body.parsed : readJson(body);
 }
 
@@ -90,7 +95,7 @@ async function* readLines(body: RequestBody, chunks: Chunks): AsyncIterable<unkn
 
 function* parseLines(lines: Iterable<Buffer>): Iterable<unknown> {
   for (const line of lines) {
-    const text = decodeText(line);
+    const text = decodeText(line, '', 'A line of the body');
     if (text.trim()) yield parseJson(text, 'A line of the body');
   }
 }

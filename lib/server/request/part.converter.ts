@@ -1,11 +1,12 @@
 import { BadRequestException } from '@nestjs/common';
-import { isJson } from '../../http/codec/media-type.js';
+import { isJson, isText } from '../../http/codec/media-type.js';
 import type { ServerExchange } from '../server-exchange.js';
 import { jsonAs } from './json.converter.js';
 import { bytesAs } from './bytes.converter.js';
-import type { ReceivedPart } from '../../http/codec/multipart.decoder.js';
-import { decodeText, parseJson } from './request-body.js';
+import { fieldText, type ReceivedPart } from '../../http/codec/multipart.decoder.js';
+import { parseJson } from './request-body.js';
 import { readableOf } from './stream.guard.js';
+import { decodeText, notText } from './text.decoder.js';
 import { isBinary, isList, itemType, propertyType, typeName } from './value-type.js';
 import { convert, isScalar } from './value.converter.js';
 
@@ -47,26 +48,36 @@ export function partsAsObject(
   return typeName(type) === 'Map' ? new Map(entries) : Object.fromEntries(entries);
 }
 
+/** For a part of no declared type: its text, or nothing if it is a file or is labelled as binary. */
+export function textOfField(part: ReceivedPart): string | undefined {
+  const text = fieldText(part);
+  if (text === undefined && !part.isFile && (isText(part.type) || isJson(part.type))) {
+    throw notText(`The part ${part.name}`);
+  }
+  return text;
+}
+
 function partAs(
   part: ReceivedPart,
   type: unknown,
   where: string,
   exchange: ServerExchange,
 ): unknown {
-  const { content, filename } = part;
-  const text = (): string => (typeof content === 'string' ? content : decodeText(content));
+  const { bytes, filename } = part;
+  const text = (): string => decodeText(bytes, part.contentType, where);
   if (isScalar(type)) return convert(text(), type, where);
-  if (typeName(type) === 'Readable') return readableOf([Buffer.from(content)], exchange);
-  if (isBinary(type)) return bytesAs(type, Buffer.from(content), part.type, filename);
+  if (typeName(type) === 'Readable') return readableOf([Buffer.from(bytes)], exchange);
+  if (isBinary(type)) return bytesAs(type, Buffer.from(bytes), part.type, filename);
   if (typeName(type) !== 'Object' || (isJson(part.type) && filename === undefined)) {
     return jsonAs(parseJson(text(), where), type, where, exchange);
   }
-  if (typeof content === 'string') return content;
+  const field = textOfField(part);
+  if (field !== undefined) return field;
   // The type of a Multer file is erased, so a file of unknown type has those properties too.
-  return Object.defineProperties(bytesAs(File, content, part.type, filename), {
+  return Object.defineProperties(bytesAs(File, bytes, part.type, filename), {
     fieldname: { value: part.name },
     originalname: { value: filename },
     mimetype: { value: part.type },
-    buffer: { value: content },
+    buffer: { value: Buffer.from(bytes) },
   });
 }

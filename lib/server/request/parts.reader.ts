@@ -1,5 +1,6 @@
 import { BadRequestException, HttpException, PayloadTooLargeException } from '@nestjs/common';
 import { CoApiError } from '../../errors/coapi.error.js';
+import { InvalidValueError } from '../../errors/invalid-value.error.js';
 import {
   decodeMultipart,
   TooManyPartsError,
@@ -12,6 +13,9 @@ export async function readParts(body: RequestBody): Promise<ReceivedPart[]> {
   if (!body.present) return [];
   const { maxParts } = body.exchange.route;
   return decodeMultipart(body.limitedChunks(), body.type, maxParts).catch((cause: unknown) => {
+    if (cause instanceof InvalidValueError) {
+      throw new BadRequestException(`The body is not valid multipart: ${cause.message}.`);
+    }
     // These come from reading the body, not from parsing it.
     if (cause instanceof HttpException || cause instanceof CoApiError) throw cause;
     if (cause instanceof TooManyPartsError) {

@@ -5,13 +5,18 @@ import {
   UnsupportedMediaTypeException,
 } from '@nestjs/common';
 import { CoApiError } from '../../errors/coapi.error.js';
-import { recordedBody } from '../platform/body-recorder.js';
+import { foreignCharsetOf, FORM_TYPE, mediaTypeOf } from '../../http/codec/media-type.js';
+import { TEXT_TYPE } from '../media-range.js';
+import { isEncoded, recordedBody, stopRecording } from '../platform/body-recorder.js';
 import { onDisconnect } from '../platform/connection.js';
+import { hasReplacedPayload } from '../platform/fastify.js';
 import type { ServerExchange } from '../server-exchange.js';
 import { parsePairs, type Pair } from './params.decoder.js';
 import type { Chunks } from './stream.guard.js';
+import { decodeForm, decodeText, notText } from './text.decoder.js';
 
 const CUT_SHORT = 'The body did not arrive whole.';
+const ENCODED = 'The body must have no Content-Encoding. Send it uncompressed.';
 
 /** A request's body, whether or not the platform has read it already. */
 export class RequestBody {
@@ -22,6 +27,8 @@ export class RequestBody {
   readonly consumed: boolean;
   readonly parsed: unknown;
   readonly limit: number;
+  /** Fastify has parsed it as text or a form, for which it takes any body as uncompressed UTF-8. */
+  private readonly parsedBlindly: boolean;
 
   constructor(readonly exchange: ServerExchange) {
     const { headers, readableDidRead, readableEnded } = exchange.incoming;
@@ -31,14 +38,26 @@ export class RequestBody {
     this.parsed = exchange.request.body;
     this.consumed = readableDidRead || readableEnded;
     this.limit = exchange.route.maxBodySize;
+    const media = mediaTypeOf(this.type);
+    this.parsedBlindly =
+      this.consumed &&
+      exchange.request.raw !== undefined &&
+      (media === FORM_TYPE || (media === TEXT_TYPE && typeof this.parsed === 'string'));
+    if (!this.consumed) stopRecording(exchange.incoming);
+  }
+
+  /** Refuses a body that the platform has parsed while it was still compressed. */
+  requireDecoded(): void {
+    const { incoming, request } = this.exchange;
+    if (this.parsedBlindly && isEncoded(incoming) && !hasReplacedPayload(request)) {
+      throw new UnsupportedMediaTypeException(ENCODED);
+    }
   }
 
   /** Its bytes as they arrive. What the headers already rule out is thrown before any is read. */
   chunks(): Chunks {
     if (this.consumed) return [this.requireOriginal()];
-    if (!/^(identity)?$/i.test(this.exchange.incoming.headers['content-encoding'] ?? '')) {
-      throw new UnsupportedMediaTypeException('The body must have no Content-Encoding.');
-    }
+    if (isEncoded(this.exchange.incoming)) throw new UnsupportedMediaTypeException(ENCODED);
     return this.receive();
   }
 
@@ -62,14 +81,18 @@ export class RequestBody {
   }
 
   async text(): Promise<string> {
-    if (this.consumed && typeof this.parsed === 'string' && !this.original()) return this.parsed;
-    return decodeText(await this.bytes(), /;\s*charset="?([^";\s]+)/i.exec(this.type)?.[1]);
+    const text = this.parsedText();
+    if (text !== undefined && !this.original()) return text;
+    return decodeText(await this.bytes(), this.type, 'The body');
   }
 
   /** Its fields, if it is a form. */
   async pairs(): Promise<Pair[]> {
     if (!this.present) return [];
-    if (!this.consumed || this.original()) return parsePairs(await this.text());
+    this.requireDecoded();
+    if (!this.consumed || this.original(foreignCharsetOf(this.type) !== undefined)) {
+      return parsePairs(decodeForm(await this.bytes(), this.type));
+    }
     return Object.entries(this.parsed ?? {}).flatMap(([name, value]) => flatten(name, value));
   }
 
@@ -106,34 +129,43 @@ export class RequestBody {
     this.requireWhole();
   }
 
-  private original(): Buffer | undefined {
+  /** The text that the platform has made of it, unless that may not be what was sent. */
+  private parsedText(): string | undefined {
+    if (!this.consumed || typeof this.parsed !== 'string') return undefined;
+    const doubtful =
+      this.parsedBlindly && (foreignCharsetOf(this.type) || this.parsed.includes('\uFFFD'));
+    return doubtful ? undefined : this.parsed;
+  }
+
+  private original(orSpare = false): Buffer | undefined {
     const { request, incoming } = this.exchange;
-    const bytes = request.rawBody ?? recordedBody(incoming);
+    const bytes = request.rawBody ?? recordedBody(incoming, orSpare);
     if (!bytes) return Buffer.isBuffer(this.parsed) ? this.parsed : undefined;
     if (bytes.length > this.limit) throw this.tooLarge();
     return bytes;
   }
 
   private requireOriginal(): Buffer {
-    const bytes = this.original();
+    const text = /^text\//i.test(this.type) ? this.parsed : undefined;
+    const trusted = typeof text === 'string' && this.parsedText() !== undefined;
+    const bytes = this.original(!trusted);
     if (bytes) return bytes;
-    if (typeof this.parsed === 'string' && /^text\//i.test(this.type))
-      return Buffer.from(this.parsed);
+    if (typeof text === 'string') {
+      // Where no byte was replaced, encoding it again gives those that Fastify has read.
+      if (trusted || !text.includes('\uFFFD')) return Buffer.from(text);
+      throw notText('The body');
+    }
+    if (isEncoded(this.exchange.incoming)) throw new UnsupportedMediaTypeException(ENCODED);
     const { method, consumes } = this.exchange.route;
-    if (!consumes) throw new UnsupportedMediaTypeException('The body must be text or bytes.');
+    if (!consumes) {
+      throw new UnsupportedMediaTypeException(
+        'The body was parsed, and its bytes are gone. Send it as application/octet-stream, or ' +
+          'create the application with `rawBody: true`.',
+      );
+    }
     throw new CoApiError(
       `${method.label}: something else has read the body. Remove that interceptor or middleware ` +
         'from the route, or create the application with `rawBody: true`.',
-    );
-  }
-}
-
-export function decodeText(bytes: Buffer, charset = 'utf-8'): string {
-  try {
-    return new TextDecoder(charset, { fatal: true, ignoreBOM: true }).decode(bytes);
-  } catch {
-    throw new BadRequestException(
-      'The body is not text in the charset that it names, or in UTF-8.',
     );
   }
 }
