@@ -1,4 +1,6 @@
-import { isCardField, isSecretName, MASK, maskCardNumbers, maskFields } from './sensitive-data.js';
+import { isCardNumber, maskCardNumbers } from './card-numbers.js';
+import { escapedSecretMasker } from './escaped-secrets.js';
+import { isSecretName, isSecretWhole, MASK, maskFields } from './sensitive-data.js';
 
 export { MASK };
 
@@ -30,8 +32,11 @@ export function redactText(text: string, secrets: readonly string[] = []): strin
 /** `redactText` for many texts with the same secrets. */
 export function redactorOf(secrets: readonly string[]): Redact {
   const longestFirst = [...new Set(secrets)].filter(Boolean).sort((a, b) => b.length - a.length);
+  const maskEscaped = escapedSecretMasker(longestFirst);
   return (text) => {
-    const rest = longestFirst.reduce(maskSecret, text).replace(URL_IN_TEXT, redactUrlInText);
+    const rest = longestFirst
+      .reduce(maskSecret, maskEscaped(text))
+      .replace(URL_IN_TEXT, redactUrlInText);
     return maskCardNumbers(maskFields(rest));
   };
 }
@@ -76,7 +81,8 @@ function messageOf(error: unknown): string {
 export function redactHeaders(headers: object, secrets: readonly string[]): unknown {
   const redact = redactorOf(secrets);
   const entries = Object.entries(headers).map(([name, value]: [string, unknown]) => {
-    if (name !== 'www-authenticate' && isSecretName(name)) return [name, MASK];
+    if (name !== 'www-authenticate' && (isSecretName(name) || isSecretWhole(name)))
+      return [name, MASK];
     return [name, copy(name === 'location' ? redactUrl(String(value)) : value, redact, 0)];
   });
   return Object.fromEntries(entries);
@@ -90,7 +96,7 @@ export function redactData(value: unknown, secrets: readonly string[]): unknown 
 function copy(value: unknown, redact: Redact, depth: number): unknown {
   if (typeof value === 'string') return redact(value);
   if (typeof value === 'bigint') return maskCardNumbers(String(value));
-  if (Number.isInteger(value)) return maskCardNumbers(String(value)) === MASK ? MASK : value;
+  if (Number.isInteger(value)) return isCardNumber(value as number) ? MASK : value;
   if (typeof value !== 'object' || value === null) return value;
   if (ArrayBuffer.isView(value)) return `<${value.byteLength} bytes>`;
   if (depth > MAX_DEPTH) return '…';
@@ -98,7 +104,7 @@ function copy(value: unknown, redact: Redact, depth: number): unknown {
   const entries = Object.entries(value).map(([name, item]: [string, unknown]) => [
     redact(name),
     (typeof item === 'string' && isSecretName(name)) ||
-    (typeof item !== 'object' && isCardField(name))
+    (item !== null && typeof item !== 'boolean' && isSecretWhole(name))
       ? MASK
       : copy(item, redact, depth + 1),
   ]);

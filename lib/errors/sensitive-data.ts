@@ -3,35 +3,54 @@
 /** What stands in place of a secret. */
 export const MASK = '***';
 
-const SECRET_NAME = /auth|cookie|token|secret|passw|credential|session|signature|api[-_]?key/i;
-const CARD_FIELD = /^(pan|cv[cv]2?|iban)$|(card|account)[-_]?(number|no)$|security[-_]?code$/i;
-/** What comes before a value: `"name":` in JSON, also inside a string; `<name>`; `name=`. */
-const FIELD = /(["'])([\w .*-]+)\\*\1\s*:\s*|<([\w:.*-]+)>|(?<![\w%.*[\]-])([\w%.*[\]-]+)=/g;
+const SECRET_NAME =
+  /auth|cookie|token|secret|passw|pass[-_]?(phrase|code)|credential|session|signature|(api|private)[-_]?key/i;
+/** Names of the secret itself, unlike `authorization` or `passwordPolicy`, which may hold facts. */
+const SECRET_ITSELF =
+  /(passw(or)?d|pass[-_]?(phrase|code)|secrets?|credentials?|token|(api|private)[-_]?keys?)$/i;
+const CARD_FIELD =
+  /(cv[cv]2?|iban)([-_]?(code|number|value))?$|(card|account)[-_]?(number|no)$|security[-_]?code$/i;
+/** Only as words of their own, or `japan` and `spin` would match. */
+const SHORT_CARD_FIELD =
+  /(?:(?<![a-zA-Z])p[ai]n|P[ai]n|(?<![A-Z])P[AI]N)(?:[-_]?(?:[bB]lock|BLOCK|[cC]ode|CODE|[nN]umber|NUMBER))?$/;
+/** What comes before a value: `"name":` in JSON, also inside a string; `name=`. */
+const FIELD = /(["'])([\w .*-]+)\\*\1\s*:\s*|(?<![\w%.*[\]-])([\w%.*[\]-]+)=/g;
+const START_TAG = /<([\w:.*-]+)(?:\s[^<>]*)?(?<!\/)>/g;
 const NAME_SEPARATOR = /%5[bd]|[[\].:]/i;
 const NUMBER = /[\d.+-]*/y;
-const ELEMENT_TEXT = /[^<]*(?=<\/)|[^<\s]*$/y;
+const ELEMENT_TEXT = /[^<]*(?=<\/|<$)|[^<\s]*$/y;
+const CDATA = /[^<]*<!\[CDATA\[/y;
+const CHILD = /\s*<\w/y;
 const FORM_VALUE = /[^&\s"'<>,;)]*/y;
-/** Digits in a row, or in the groups that cards are printed in. */
-const CARD_NUMBER =
-  /\b(?=2[2-7]|[3-6])\d{4}(?:\d{10,15}|([ -])(?:\d{4}\1\d{4}\1\d{4}|\d{6}\1\d{4,5}))\b/g;
 
-/** Whether a header or a field of this name holds a secret. */
+type Span = [start: number, end: number];
+
+/** Whether a header or a field of this name holds a secret, if it holds text. */
 export function isSecretName(name: string): boolean {
   return SECRET_NAME.test(name);
 }
 
-/** Whether a field of this name holds card or account data. */
-export function isCardField(name: string): boolean {
-  return CARD_FIELD.test(name);
+/** Whether a field of this name holds card data or a secret, also as a number, a list or an object. */
+export function isSecretWhole(name: string): boolean {
+  return SECRET_ITSELF.test(name) || CARD_FIELD.test(name) || SHORT_CARD_FIELD.test(name);
 }
 
 /** Masks the values of secret and card fields in JSON, XML or a form, which may be cut or broken. */
 export function maskFields(text: string): string {
+  // Two passes, as the attributes of a tag are fields too.
+  return maskAfter(maskAfter(text, FIELD, fieldValue), START_TAG, elementContent);
+}
+
+function maskAfter(
+  text: string,
+  lead: RegExp,
+  spanOf: (text: string, match: RegExpExecArray) => Span | undefined,
+): string {
   let masked = '';
   let copied = 0;
-  for (const match of text.matchAll(FIELD)) {
+  for (const match of text.matchAll(lead)) {
     if (match.index < copied) continue;
-    const [start, end] = sensitiveValue(text, match) ?? [0, 0];
+    const [start, end] = spanOf(text, match) ?? [0, 0];
     if (start === end) continue;
     masked += text.slice(copied, start) + MASK;
     copied = end;
@@ -39,28 +58,62 @@ export function maskFields(text: string): string {
   return masked + text.slice(copied);
 }
 
-/** Where the value of a field starts and ends, if it has to be masked. */
-function sensitiveValue(text: string, field: RegExpExecArray): [number, number] | undefined {
-  const [lead, , key, element, parameter] = field;
-  const name = (key ?? element ?? parameter)!;
-  const card = isCardField(name.split(NAME_SEPARATOR).findLast(Boolean) ?? '');
+/** How much is secret under a name such as `card[cvc]` or `wsse:Password`. */
+function secrecyOf(name: string): 'whole' | 'text' | undefined {
+  const path = name.split(NAME_SEPARATOR).filter(Boolean);
+  if (path.some(isSecretWhole)) return 'whole';
   // A name that is partly masked already may have been any name.
-  if (!card && !isSecretName(name) && !name.includes(MASK)) return undefined;
+  return isSecretName(name) || name.includes(MASK) ? 'text' : undefined;
+}
+
+function fieldValue(text: string, field: RegExpExecArray): Span | undefined {
+  const [lead, , key, parameter] = field;
+  const secrecy = secrecyOf((key ?? parameter)!);
+  if (!secrecy) return undefined;
   const start = field.index + lead.length;
-  const matching = (pattern: RegExp): [number, number] => {
-    pattern.lastIndex = start;
-    return [start, pattern.test(text) ? pattern.lastIndex : start];
-  };
-  if (element) return matching(ELEMENT_TEXT);
   const quoted = quotedAt(text, start);
   if (quoted) return quoted;
-  if (key) return card ? matching(NUMBER) : undefined;
+  if (secrecy === 'whole' && /[[{]/.test(text.charAt(start))) return nestedAt(text, start);
+  if (key) return secrecy === 'whole' ? spanAt(text, start, NUMBER) : undefined;
   // The query of a URL has been masked, and what follows it is no part of the value.
-  return text.startsWith(MASK, start) ? undefined : matching(FORM_VALUE);
+  return text.startsWith(MASK, start) ? undefined : spanAt(text, start, FORM_VALUE);
+}
+
+function elementContent(text: string, tag: RegExpExecArray): Span | undefined {
+  const [lead, name] = tag;
+  const secrecy = secrecyOf(name!);
+  if (!secrecy) return undefined;
+  const start = tag.index + lead.length;
+  const before = (mark: string, from: number): Span => {
+    const end = text.indexOf(mark, from);
+    return [start, end < 0 ? text.length : end];
+  };
+  const [, data] = spanAt(text, start, CDATA);
+  if (data > start) return before('</', before(']]>', data)[1]);
+  if (secrecy === 'whole' && spanAt(text, start, CHILD)[1] > start)
+    return before(`</${name}`, start);
+  return spanAt(text, start, ELEMENT_TEXT);
+}
+
+function spanAt(text: string, start: number, pattern: RegExp): Span {
+  pattern.lastIndex = start;
+  return [start, pattern.test(text) ? pattern.lastIndex : start];
+}
+
+/** The object or list that opens at `from`, or all the rest if it is cut short. */
+function nestedAt(text: string, from: number): Span {
+  for (let at = from, depth = 0, escapes = 0; at < text.length; at++) {
+    const mark = text[at]!;
+    if (mark === '"' || mark === "'") at = quotedAt(text, at - escapes)![1] + escapes;
+    else if (mark === '{' || mark === '[') depth++;
+    else if ((mark === '}' || mark === ']') && --depth === 0) return [from, at + 1];
+    escapes = mark === '\\' ? escapes + 1 : 0;
+  }
+  return [from, text.length];
 }
 
 /** The inside of the string that opens at `from`. In JSON inside JSON, its quotes are escaped. */
-function quotedAt(text: string, from: number): [number, number] | undefined {
+function quotedAt(text: string, from: number): Span | undefined {
   let escapes = 0;
   while (text[from + escapes] === '\\') escapes++;
   const quote = text[from + escapes];
@@ -71,15 +124,4 @@ function quotedAt(text: string, from: number): [number, number] | undefined {
     run = text[at] === '\\' ? run + 1 : 0;
   }
   return [start, text.length];
-}
-
-/** Masks whatever has the length, first digits and check digit of a payment card's number. */
-export function maskCardNumbers(text: string): string {
-  return text.replace(CARD_NUMBER, (number) => (passesLuhn(number) ? MASK : number));
-}
-
-function passesLuhn(number: string): boolean {
-  const digits = [...number.replace(/\D/g, '')].reverse().map(Number);
-  const terms = digits.map((digit, at) => (at % 2 === 0 ? digit : digit * 2 - (digit > 4 ? 9 : 0)));
-  return terms.reduce((sum, term) => sum + term) % 10 === 0;
 }

@@ -1,0 +1,97 @@
+import { GetExchange, remote } from 'nestjs-coapi';
+import { clientOf, failureOf } from '../support/app.js';
+import { onEveryPath, reply } from '../support/paths.js';
+import { startServer } from '../support/server.js';
+
+class Api {
+  @GetExchange() get(): Promise<unknown> {
+    return remote();
+  }
+}
+
+const SETTINGS = { auth: { type: 'bearer', token: 'tok/en+SECRET==' } };
+const CARD = '4242424242424242';
+const NAMES =
+  'card_cvc cardCvv CVV2 debtorIban payer_iban private_key passphrase pin cardPIN pin_block card-pan'.split(
+    ' ',
+  );
+const ORDINARY = 'company shipping japan spin pinned span SPAN cvc_check ibanCountry'.split(' ');
+
+onEveryPath(({ serve }) => {
+  const failure = async (text, status) =>
+    failureOf((await serve(Api, reply(text, 'application/json', status), SETTINGS)).api.get());
+  const logged = async (text) => (await failure(text, 400)).toJSON().body;
+
+  test('fields are masked by the words of their names', async () => {
+    const fields = (names, value) => Object.fromEntries(names.map((name) => [name, value]));
+    for (const value of ['987', 987, { value: '987' }, ['987']]) {
+      const kept = { ...fields(ORDINARY, value), authorization: { id: 'a' }, max_tokens: 5 };
+      expect(await logged(JSON.stringify({ ...fields(NAMES, value), ...kept }))).toEqual({
+        ...fields(NAMES, '***'),
+        ...kept,
+      });
+    }
+    const form = (names, value) => new URLSearchParams(fields(names, value)).toString();
+    expect(await logged(form([...NAMES, ...ORDINARY], '987'))).toBe(
+      `${form(NAMES, '***')}&${form(ORDINARY, '987')}`,
+    );
+  });
+
+  test.each([
+    [
+      '<w:Password Type="PasswordText">hunter22</w:Password>',
+      '<w:Password Type="PasswordText">***</w:Password>',
+    ],
+    ['<cvc x="1" token="2">987</cvc>', '<cvc x="1" token="***">***</cvc>'],
+    ['<cvc> <![CDATA[9</8]]></cvc><a>1</a>', '<cvc>***</cvc><a>1</a>'],
+    ['<cvc><![CDATA[987', '<cvc>***'],
+    ['<Password><Value>hunter22</Value></Password>', '<Password>***</Password>'],
+    ['{"password":{"value":"hun}ter22"},"x":', '{"password":***,"x":'],
+    ['{"m":"{\\"pin\\":[\\"9]8\\"],\\"a\\":1}",', '{"m":"{\\"pin\\":***,\\"a\\":1}",'],
+    ['{"password":{"value":"hunt', '{"password":***'],
+    ...['\\n', '\\u0020', '%20', '%22', '%3D', '%253D', '_', '%B'].map((lead) => [
+      `a${lead}${CARD}^b`,
+      `a${lead}***^b`,
+    ]),
+    ...['+', '%20'].map((mark) => [`c=${Array(4).fill('4242').join(mark)}&d`, 'c=***&d']),
+    ['no 4111 1111 1111 1111 110.', 'no ***.'],
+    ...[
+      'tok%2Fen%2BSECRET%3D%3D',
+      'tok/en%2bSECRET%3d%3d',
+      'tok\\/en+SECRET==',
+      'tok/en\\u002BSECRET\\u003d\\u003d',
+      'tok&#x2F;en&#43;SECRET==',
+    ].map((echo) => [`a%20b ${echo} c%20d`, 'a%20b *** c%20d']),
+    ...['<cvc x="1"/>text</a>', 'send <token> in a header', `id ab${CARD} is 100%25 gone`].map(
+      (text) => [text, text],
+    ),
+  ])('%s is shown as %s', async (text, shown) => {
+    expect(await logged(text)).toBe(shown);
+    expect((await failure(text, 200)).message).toContain(JSON.stringify(shown));
+  });
+
+  test('a card number that JSON has rounded is masked', async () => {
+    const body = await logged('{"n":4111111111111111110,"at":1797977351000000000}');
+    expect(body).toEqual({ n: '***', at: 1797977351000000000 });
+  });
+});
+
+// At this size, work that grows faster than the text would outlast the test by minutes.
+test.each([
+  ['', '<cvc '],
+  ['<cvc', ' '],
+  ['<', 'pin'],
+  ['', '<cvc><a>'],
+  ['', '<cvc><![CDATA['],
+  ['', '<auth><a>'],
+  ['', '"pin":{'],
+  ['"pin":[', '\\'],
+  ['"pin":[', '\\"'],
+  ['', '%224242424242424241'],
+  ['', 'tok%2Fen+SECRET=='],
+])('an error whose body is %j and 1 MB of %j can be logged', async (start, unit) => {
+  const text = `cvc=7373 ${start}${unit.repeat(1e6 / unit.length)}`;
+  const { url } = await startServer(reply(text, 'text/plain', 400));
+  const error = await failureOf(clientOf(Api, { baseUrl: url, ...SETTINGS }).get());
+  expect(error.toJSON().body.slice(0, 8)).toBe('cvc=*** ');
+});
