@@ -1,8 +1,12 @@
+import { Readable } from 'node:stream';
 import { CoApiDecodeError, GetExchange, PostExchange, remote, RequestBody } from 'nestjs-coapi';
 import { failureOf } from '../support/app.js';
-import { onEveryPath, reply } from '../support/paths.js';
+import { collect, onEveryPath, reply } from '../support/paths.js';
 
 class Api {
+  @GetExchange({ responseType: 'items' }) items(): Promise<AsyncIterable<unknown>> {
+    return remote();
+  }
   @GetExchange() get(): Promise<unknown> {
     return remote();
   }
@@ -16,6 +20,40 @@ const latin1 = (text) => Buffer.from(text, 'latin1');
 
 onEveryPath(({ serve }) => {
   const read = async (body, type) => (await serve(Api, reply(body, type))).api.get();
+
+  describe.each([
+    ['application/json', '["é","ü"]'],
+    ['application/x-ndjson', '"é"\n"ü"\n'],
+  ])('the items of %s', (type, text) => {
+    const wide = (start = '') => Buffer.from(start + text, 'utf16le');
+    const items = async (bytes, label) => {
+      const send = async () => ({
+        status: 200,
+        headers: { 'content-type': type + label },
+        body: Readable.from([...bytes].map((byte) => Buffer.of(byte))),
+      });
+      const { api } = await serve(Api, reply(bytes, type + label));
+      const bytewise = await serve(Api, undefined, { interceptors: [send] });
+      return Promise.all([collect(api.items()), collect(bytewise.api.items())]);
+    };
+
+    test.each([
+      ['Latin-1', latin1(text), '; charset=iso-8859-1'],
+      ['UTF-16LE', wide(), '; charset=utf-16le'],
+      ['UTF-16BE', wide().swap16(), '; charset=utf-16be'],
+      ['UTF-16 with a mark', wide('\uFEFF').swap16(), ''],
+      ['UTF-8 that is labelled Latin-1', Buffer.from(text), '; charset=iso-8859-1'],
+      ['UTF-8 that is labelled UTF-16', Buffer.from(text), '; charset=utf-16'],
+    ])('are read in %s', async (_name, bytes, label) => {
+      expect(await items(bytes, label)).toEqual(Array(2).fill(['é', 'ü']));
+    });
+
+    test('fail in UTF-16 that ends in half a character', async () => {
+      const error = await failureOf(items(Buffer.concat([wide('\uFEFF'), Buffer.of(32)]), ''));
+      expect(error).toBeInstanceOf(CoApiDecodeError);
+      expect(error.message).toContain('as UTF-16');
+    });
+  });
 
   test.each([
     'utf8mb4',

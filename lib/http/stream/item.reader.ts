@@ -1,14 +1,22 @@
+import { isUtf8 } from 'node:buffer';
 import type { Readable } from 'node:stream';
 import { InvalidValueError } from '../../errors/invalid-value.error.js';
 import type { Call } from '../call.js';
 import { decodeBody, decodeError } from '../codec/body.decoder.js';
 import type { Codecs } from '../codec/codec.js';
-import { EVENT_STREAM_TYPE, isNdjson, JSON_TYPE, mediaTypeOf } from '../codec/media-type.js';
+import {
+  EVENT_STREAM_TYPE,
+  foreignCharsetOf,
+  isNdjson,
+  JSON_TYPE,
+  mediaTypeOf,
+} from '../codec/media-type.js';
 import { END_OF_ITEMS, EventParser } from './event.parser.js';
 import { NdjsonParser } from './ndjson.parser.js';
 import type { ServerSentEvent } from './server-sent-event.js';
 import { SniffingParser } from './sniffing.parser.js';
 import type { StreamParser } from './stream.parser.js';
+import { Utf16Parser } from './utf16.parser.js';
 
 /** A streamed answer, and what to make of it. */
 export interface ItemSource {
@@ -40,12 +48,15 @@ export function readItems(source: ItemSource): AsyncIterableIterator<unknown> {
 
 async function* generate(source: ItemSource): AsyncGenerator<unknown> {
   const { call, body, check, codecs } = source;
+  const charset = foreignCharsetOf(source.contentType);
   let bytes: Buffer | undefined;
   let events = false;
   const decode = (raw: Buffer | ServerSentEvent): unknown => {
     if (source.type === 'events') return raw;
     bytes = Buffer.isBuffer(raw) ? raw : Buffer.from(raw.data);
-    const item = decodeBody(bytes, JSON_TYPE, 'json', codecs);
+    // JSON is UTF-8 by its standard, so another label counts only where the bytes are not.
+    const type = charset && !isUtf8(bytes) ? `${JSON_TYPE}; charset=${charset}` : JSON_TYPE;
+    const item = decodeBody(bytes, type, 'json', codecs);
     bytes = undefined;
     return item;
   };
@@ -75,7 +86,7 @@ function endsItems(raw: Buffer | ServerSentEvent): boolean {
 async function* batches(source: ItemSource): AsyncIterable<Iterable<Buffer | ServerSentEvent>> {
   let parser: StreamParser<Buffer | ServerSentEvent> | undefined;
   for await (const chunk of source.body as AsyncIterable<Buffer | string>) {
-    parser ??= parserFor(source);
+    parser ??= new Utf16Parser(parserFor(source), foreignCharsetOf(source.contentType));
     yield parser.feed(typeof chunk === 'string' ? Buffer.from(chunk) : chunk);
   }
   if (parser) yield parser.end();
