@@ -1,5 +1,7 @@
 import { randomUUID } from 'node:crypto';
+import { Stream } from 'node:stream';
 import { types } from 'node:util';
+import { isObservable } from 'rxjs';
 import { InvalidValueError } from '../../errors/invalid-value.error.js';
 import { toText } from './text-value.js';
 
@@ -34,13 +36,34 @@ function inspect(value: unknown, depth: number): boolean {
     for (const item of value) bigint = inspect(item, depth + 1) || bigint;
     return bigint;
   }
-  if (Symbol.toStringTag in value) refuseOpaque(value);
-  for (const key in value) bigint = inspect(value[key as keyof object], depth + 1) || bigint;
+  // Most objects are plain and have fields, and are spared these checks.
+  if (value.constructor !== Object) refuseOpaque(value);
+  let empty = true;
+  for (const key in value) {
+    const item: unknown = value[key as keyof object];
+    empty = false;
+    if (key === 'next' && typeof item === 'function') refuseOpaque(value);
+    bigint = inspect(item, depth + 1) || bigint;
+  }
+  if (empty) refuseOpaque(value);
   return bigint;
 }
 
-function refuseOpaque(value: { [Symbol.toStringTag]: unknown }): void {
-  const tag = String(value[Symbol.toStringTag]);
+function refuseOpaque(value: object): void {
+  const iterator = typeof (value as Partial<Iterator<unknown>>).next === 'function';
+  if (iterator && Symbol.iterator in value) {
+    throw new InvalidValueError(
+      'JSON cannot hold an iterator, and its items would be lost. Pass a list: [...iterator].',
+    );
+  }
+  const tag = String((value as { [Symbol.toStringTag]?: unknown })[Symbol.toStringTag]);
+  // An async iterable that has fields, such as a page of results, stands for them.
+  const lazy = Symbol.asyncIterator in value && (iterator || Object.keys(value).length === 0);
+  if (lazy || tag === 'ReadableStream' || value instanceof Stream || isObservable(value)) {
+    throw new InvalidValueError(
+      'JSON cannot hold a stream, an async iterable or an Observable. Read it first, or pass it as the whole body or as a part.',
+    );
+  }
   if (!/^(Map|Set|Promise|Blob|File|ArrayBuffer|\w+Array)$/.test(tag)) return;
   throw new InvalidValueError(
     `JSON cannot hold a ${tag}, and its content would be lost. Turn it into a plain object, list or text first.`,
