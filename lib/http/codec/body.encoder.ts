@@ -3,7 +3,7 @@ import { InvalidValueError } from '../../errors/invalid-value.error.js';
 import { describeFailure } from '../../errors/redaction.js';
 import type { Cancellation } from '../cancellation.js';
 import type { EncodedBody } from '../client-request.js';
-import { asBytes, asStream } from './byte-source.js';
+import { asBytes } from './byte-source.js';
 import { withoutUnhandledRejection, type Codecs } from './codec.js';
 import { encodePackageForm, formTypeOf, isPackageForm } from './form-data.encoder.js';
 import { encodeJson } from './json.encoder.js';
@@ -20,6 +20,7 @@ import { MultipartBody } from './multipart.encoder.js';
 import { encodeForm } from './pair.encoder.js';
 import { encodeStream } from './stream.encoder.js';
 import { toText } from './text-value.js';
+import { asUpload } from './upload-source.js';
 
 export interface Encoded {
   readonly body: EncodedBody;
@@ -56,7 +57,7 @@ export function encodeBody(
     return MultipartBody.of(value).prepare(multipart, call);
   }
   if (isPackageForm(value)) return encodePackageForm(value, call);
-  const stream = asStream(value);
+  const stream = asUpload(value);
   if (stream) {
     const serialize = (item: unknown): Buffer => encodeValue(item, JSON_TYPE, codecs);
     return encodeStream(stream, formTypeOf(value) ?? declared, serialize, call);

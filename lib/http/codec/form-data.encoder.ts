@@ -46,27 +46,27 @@ export async function encodePackageForm(form: PackageForm, call: Cancellation): 
   taken.add(form);
   const sources: unknown[] = form._streams.flatMap((entry) => Object(entry).source ?? []);
   const streams = sources.filter((source) => source instanceof Readable);
-  // Destroying the form leaves its streams open.
-  const close = (): void => streams.forEach((stream) => stream.destroy());
   const open = new Set(form._valuesToMeasure);
   const measured = streams.filter((stream) => open.has(stream));
   // The package counts a stream that it does not recognise as empty.
   const certain = measured.length === open.size && sources.every((each) => each instanceof Stream);
-  try {
-    const [streamed] = await Promise.all([
-      measure(measured, call),
-      measure(
-        streams.filter((stream) => !open.has(stream)),
-        call,
-      ),
-    ]);
-    const total = certain && streamed !== undefined ? streamed + fixedLengthOf(form) : NaN;
-    const length = Number.isSafeInteger(total) ? total : undefined;
-    return { body: asStream(form)!.once('close', close), contentType: formTypeOf(form)!, length };
-  } catch (error) {
-    close();
-    throw error;
-  }
+  const streamed = await measure(streams, call, (stream) => open.has(stream));
+  const total = certain && streamed !== undefined ? streamed + fixedLengthOf(form) : NaN;
+  const length = Number.isSafeInteger(total) ? total : undefined;
+  const body = asStream(form)!;
+  // Destroying the form leaves its streams open.
+  body.once('close', () => streams.forEach((stream) => stream.destroy()));
+  for (const source of sources) if (source instanceof Stream) failIfCut(source, body);
+  return { body, contentType: formTypeOf(form)!, length };
+}
+
+/** The package would wait for the end of a value that was closed before it. */
+function failIfCut(source: Stream, body: Readable): void {
+  const value = source as Readable;
+  if (value.readableEnded) return;
+  const fail = (): void =>
+    void body.destroy(value.errored ?? new Error('a value of the form was closed before its end'));
+  value.once('close', fail).once('end', () => value.off('close', fail));
 }
 
 function fixedLengthOf(form: PackageForm): number {

@@ -6,6 +6,7 @@ import { asBytes, asStream } from './byte-source.js';
 import { encodeJson } from './json.encoder.js';
 import { BYTES_TYPE, isJson, JSON_TYPE, mediaTypeOf } from './media-type.js';
 import { hasEntries, hasJsonForm, itemsOf, toText } from './text-value.js';
+import { asUpload } from './upload-source.js';
 
 /** One part of a multipart body. */
 export interface Part {
@@ -52,7 +53,7 @@ function toPart(name: string, value: unknown, options: PartOptions): Part {
     extension: type || options.contentType ? '' : extname(filename || options.filename || ''),
   });
   if (value instanceof Blob) return file(value, (value as { name?: string }).name, value.type);
-  const content = asBytes(value) ?? asStream(value);
+  const content = asBytes(value) ?? asUpload(value);
   if (content)
     return file(content, value instanceof ReadStream ? basename(String(value.path ?? '')) : '');
   if (isMulterFile(value)) return file(multerContent(value), value.originalname, value.mimetype);

@@ -5,6 +5,8 @@ import type { Readable } from 'node:stream';
 import { promisify } from 'node:util';
 import type { Cancellation } from '../cancellation.js';
 import { streamFailed } from './byte-source.js';
+import { holdFlow } from './stream-flow.js';
+import { takeStreams } from './upload-source.js';
 
 /** What Node keeps of the options of `createReadStream`. */
 interface FileStream extends ReadStream {
@@ -13,28 +15,38 @@ interface FileStream extends ReadStream {
   end: number;
 }
 
+const declared = new WeakMap<Readable, number>();
+
+/** Notes how many bytes a stream of the library's making holds, in case it is uploaded unread. */
+export function declareLength(stream: Readable, length: number): void {
+  if (Number.isSafeInteger(length) && length >= 0) declared.set(stream, length);
+}
+
 /**
- * Takes charge of the streams of an upload, and gives the bytes that they hold together, if that is
- * certain. Some servers read a body without a length as an empty one. If one stream cannot be read,
- * it closes all and throws an `InvalidValueError`.
+ * Takes charge of the streams of an upload, and gives the bytes that the `counted` ones hold, if
+ * that is certain. Some servers read a body without a length as an empty one. If one stream cannot
+ * be read, it closes all that no other call has, and throws an `InvalidValueError`.
  */
 export async function measure(
   streams: readonly Readable[],
   call: Cancellation,
+  counted: (stream: Readable) => boolean = () => true,
 ): Promise<number | undefined> {
+  takeStreams(streams);
   const close = (): void => streams.forEach((stream) => stream.destroy());
   if (call.aborted) close();
   call.addListener(close);
-  // A listener for progress starts the flow, and what flowed before the upload would be lost.
-  for (const stream of streams) if (stream.readableFlowing) stream.pause();
-  const lengths = await Promise.all(streams.map((stream) => lengthOf(stream).catch(() => NaN)));
+  const measuring = streams.map((stream) => lengthOf(stream).catch(() => NaN));
+  const holds = streams.map(holdFlow);
+  const lengths = await Promise.all(measuring);
+  for (const endHold of holds) endHold();
   const spent = streams.find(isSpent);
   if (spent) {
     const error = streamFailed(spent.errored ?? 'it was read or closed before. Pass a new one.');
     close();
     throw error;
   }
-  const total = lengths.reduce((sum, length) => sum + length, 0);
+  const total = lengths.reduce((sum, length, at) => sum + (counted(streams[at]!) ? length : 0), 0);
   return Number.isSafeInteger(total) ? total : undefined;
 }
 
@@ -44,14 +56,18 @@ function isSpent(stream: Readable): boolean {
 
 /** `NaN` if it is not certain. */
 async function lengthOf(stream: Readable): Promise<number> {
+  if (declared.has(stream)) return isUntouched(stream) ? declared.get(stream)! : NaN;
   if (stream instanceof ReadStream) return lengthOfFile(stream as FileStream);
   return stream instanceof IncomingMessage ? lengthOfMessage(stream) : NaN;
 }
 
 function lengthOfMessage(message: IncomingMessage & { req?: { method?: string } }): number {
   const bodiless = message.req?.method === 'HEAD' || [204, 304].includes(message.statusCode ?? 0);
-  const untouched = !message.readableDidRead && !message.readableEncoding;
-  return untouched && !bodiless ? Number(message.headers['content-length']) : NaN;
+  return isUntouched(message) && !bodiless ? Number(message.headers['content-length']) : NaN;
+}
+
+function isUntouched(stream: Readable): boolean {
+  return !stream.readableDidRead && !stream.readableEncoding;
 }
 
 async function lengthOfFile(stream: FileStream): Promise<number> {

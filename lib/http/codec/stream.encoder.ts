@@ -5,6 +5,7 @@ import type { Encoded } from './body.encoder.js';
 import { asBytes, deriveStream, streamFailed } from './byte-source.js';
 import { BYTES_TYPE, isJson, isNdjson, mediaTypeOf, NDJSON_TYPE } from './media-type.js';
 import { measure } from './stream-length.js';
+import { release } from './upload-source.js';
 
 type Serialize = (item: unknown) => Buffer;
 
@@ -26,12 +27,26 @@ export async function encodeStream(
   call: Cancellation,
 ): Promise<Encoded> {
   const length = await measure([source], call);
-  if (!source.readableObjectMode)
+  if (!source.readableObjectMode) {
+    release(source);
     return { body: source, contentType: contentType ?? BYTES_TYPE, length };
-  contentType ??= isRaw(await peek(source)) ? BYTES_TYPE : NDJSON_TYPE;
+  }
+  let items: AsyncIterable<unknown> = source;
+  if (contentType === undefined) {
+    const rest = source[Symbol.asyncIterator]();
+    const first = await rest.next().catch((error: unknown) => {
+      call.throwIfAborted();
+      throw streamFailed(error);
+    });
+    contentType = isRaw(first.value) ? BYTES_TYPE : NDJSON_TYPE;
+    // Putting it back into the stream would show it twice to a listener, and start the flow.
+    items = prepend(first, rest);
+  }
   return {
-    body: deriveStream(frame(source, mediaTypeOf(contentType), serialize), [source]),
+    body: deriveStream(frame(items, mediaTypeOf(contentType), serialize), [source]),
     contentType,
+    // No chunks at all may be framed as `[]`.
+    length: length || undefined,
   };
 }
 
@@ -39,30 +54,23 @@ function isRaw(item: unknown): boolean {
   return typeof item === 'string' || asBytes(item) !== undefined;
 }
 
-function peek(source: Readable): Promise<unknown> {
-  return new Promise((resolve, reject) => {
-    const fail = (error: unknown): void => reject(streamFailed(error));
-    const look = (): void => {
-      const first: unknown = source.read();
-      if (first === null) return;
-      source.off('readable', look).unshift(first);
-      resolve(first);
-    };
-    if (source.destroyed) fail(source.errored ?? 'it was read or closed before');
-    source.on('readable', look).once('error', fail);
-    source.once('close', () => resolve(undefined));
-  });
+function prepend(
+  first: IteratorResult<unknown>,
+  rest: AsyncIterator<unknown>,
+): AsyncIterable<unknown> {
+  const ahead = [Promise.resolve(first)];
+  return { [Symbol.asyncIterator]: () => ({ next: () => ahead.pop() ?? rest.next() }) };
 }
 
 async function* frame(
-  source: Readable,
+  source: AsyncIterable<unknown>,
   mediaType: string,
   serialize: Serialize,
 ): AsyncIterable<Buffer> {
   const array = isJson(mediaType);
   let items = 0;
   let chunks = 0;
-  for await (const item of source as AsyncIterable<unknown>) {
+  for await (const item of source) {
     if (isRaw(item)) {
       chunks++;
       yield asBytes(item) ?? Buffer.from(item as string);

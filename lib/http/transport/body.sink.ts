@@ -2,6 +2,7 @@ import type { Transform } from 'node:stream';
 import type { ClientRequest } from '../client-request.js';
 import type { ClientResponse } from '../client-response.js';
 import { decodeError } from '../codec/body.decoder.js';
+import { declareLength } from '../codec/stream-length.js';
 import type { ResponseHeaders } from '../headers.js';
 import { BodyStream } from './body-stream.js';
 import { decompressorsFor, type DecompressorFactory } from './decompressor.js';
@@ -36,7 +37,7 @@ export function createSink(
   const { call } = request;
   const plain = (target: SinkOwner): BodySink =>
     call.streaming && call.accepts(status) && !(status >= 300 && status < 400)
-      ? streamedSink(target, status, headers)
+      ? streamedSink(target, request, status, headers)
       : new BufferedSink(target, request, status, headers);
   const encoding = headers['content-encoding'];
   if (!encoding || request.method === 'HEAD' || call.nodeOptions?.decompress === false)
@@ -99,11 +100,20 @@ class BufferedSink implements BodySink {
   }
 }
 
-function streamedSink(owner: SinkOwner, status: number, headers: ResponseHeaders): BodySink {
+function streamedSink(
+  owner: SinkOwner,
+  request: ClientRequest,
+  status: number,
+  headers: ResponseHeaders,
+): BodySink {
   const body = new BodyStream(
     () => owner.resume(),
     () => owner.abandon(undefined),
   );
+  const bodiless = request.method === 'HEAD' || status === 204;
+  // A length that is wrong all the same fails the size check of the upload.
+  if (!bodiless && headers['transfer-encoding'] === undefined)
+    declareLength(body, Number(headers['content-length']));
   const trailers: ResponseHeaders = {};
   owner.respond({ status, headers, body, trailers });
   return {

@@ -3,6 +3,7 @@ import { CoApiArgumentError } from '../../errors/argument.error.js';
 import { describeFailure } from '../../errors/redaction.js';
 import type { ClientRequest } from '../client-request.js';
 import { asBytes, deriveStream } from '../codec/byte-source.js';
+import { take, USED } from '../codec/upload-source.js';
 
 /** Flow control lets little more than one window out before a server refuses a stream. */
 const MAX_KEPT = 2 ** 20;
@@ -23,11 +24,14 @@ export class Upload {
   /** All that was read so far, for as long as it may be needed again. */
   #kept: Pulled[] | undefined = [];
   #size = 0;
+  readonly #used: boolean;
 
   constructor(
     private readonly source: Readable | Blob,
     private readonly owner: UploadOwner,
-  ) {}
+  ) {
+    this.#used = source instanceof Readable && !take(source);
+  }
 
   /** Whether `open` can give the body from its start. */
   get rewindable(): boolean {
@@ -70,7 +74,10 @@ export class Upload {
     const expected = length === undefined ? undefined : Number(length);
     const limit = request.call.nodeOptions?.maxBodyLength ?? Infinity;
     const encoding = (source as Partial<Readable>).readableEncoding ?? 'utf8';
+    // A server acts once it has the declared length, so the last bytes wait for the source's end.
+    let last: Buffer | undefined;
     try {
+      if (this.#used) throw new Error(USED);
       owner.awaitSource(true);
       for await (const chunk of source instanceof Blob ? source.stream() : source) {
         const bytes = asBytes(chunk) ?? Buffer.from(chunk as string, encoding);
@@ -78,6 +85,10 @@ export class Upload {
         if (this.#size > (expected ?? Infinity)) break;
         if (this.#size > limit)
           throw new Error(`it is larger than the maxBodyLength of ${limit} bytes`);
+        if (this.#size === expected) {
+          last ??= bytes;
+          continue;
+        }
         owner.awaitSource(false);
         yield bytes;
         owner.awaitSource(true);
@@ -85,6 +96,7 @@ export class Upload {
       if (this.#size !== (expected ?? this.#size))
         throw new Error(`its size is not its Content-Length of ${length}`);
       owner.awaitSource(false);
+      if (last) yield last;
     } catch (error) {
       const reason = `the body's stream failed: ${describeFailure(error)}`;
       owner.abandon(new CoApiArgumentError(reason, request.call.describe(request)));
