@@ -56,7 +56,7 @@ function refuseOpaque(value: object): void {
       'JSON cannot hold an iterator, and its items would be lost. Pass a list: [...iterator].',
     );
   }
-  const tag = String((value as { [Symbol.toStringTag]?: unknown })[Symbol.toStringTag]);
+  const tag = Symbol.toStringTag in value ? String(value[Symbol.toStringTag]) : '';
   // An async iterable that has fields, such as a page of results, stands for them.
   const lazy = Symbol.asyncIterator in value && (iterator || Object.keys(value).length === 0);
   if (lazy || tag === 'ReadableStream' || value instanceof Stream || isObservable(value)) {
@@ -64,7 +64,7 @@ function refuseOpaque(value: object): void {
       'JSON cannot hold a stream, an async iterable or an Observable. Read it first, or pass it as the whole body or as a part.',
     );
   }
-  if (!/^(Map|Set|Promise|Blob|File|ArrayBuffer|\w+Array)$/.test(tag)) return;
+  if (tag === '' || !/^(Map|Set|Promise|Blob|File|ArrayBuffer|\w+Array)$/.test(tag)) return;
   throw new InvalidValueError(
     `JSON cannot hold a ${tag}, and its content would be lost. Turn it into a plain object, list or text first.`,
   );
