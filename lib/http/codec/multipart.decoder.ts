@@ -1,9 +1,7 @@
-import { isUtf8 } from 'node:buffer';
 import { MIMEType } from 'node:util';
 import busboy from 'busboy';
 import { InvalidValueError } from '../../errors/invalid-value.error.js';
-import { foreignCharsetOf } from './media-type.js';
-import { decodeText } from './text.decoder.js';
+import { sentText } from './text.decoder.js';
 
 // busboy replaces bytes of a field that are not text, and skips a part that it cannot read. So the
 // body is cut into parts here, and busboy reads only their headers. Node's own parser refuses a
@@ -108,17 +106,6 @@ function headReader(): (lines: string) => PartHead | undefined {
     const head = heads.pop();
     return head?.name ? head : undefined;
   };
-}
-
-/** What a sender's bytes say in their charset, or nothing if they are not text in it. */
-export function sentText(bytes: Buffer, contentType: string): string | undefined {
-  // Unlike in an answer, a byte-order mark is content here: binary data may start like one.
-  if (!foreignCharsetOf(contentType)) return isUtf8(bytes) ? bytes.toString() : undefined;
-  try {
-    return decodeText(bytes, contentType);
-  } catch {
-    return undefined;
-  }
 }
 
 /** The text of a part that is a field. Any other part has only its bytes. */

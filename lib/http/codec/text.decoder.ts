@@ -25,6 +25,17 @@ export function decodeText(bytes: Buffer, contentType: unknown, json = false): s
   }
 }
 
+/** What a sender's bytes say in their charset, or nothing if they are not text in it. */
+export function sentText(bytes: Buffer, contentType: string): string | undefined {
+  // Unlike in an answer, a byte-order mark is content here: binary data may start like one.
+  if (!foreignCharsetOf(contentType)) return isUtf8(bytes) ? bytes.toString() : undefined;
+  try {
+    return decodeText(bytes, contentType);
+  } catch {
+    return undefined;
+  }
+}
+
 function wideCharsetOf(bytes: Buffer): string | undefined {
   if (bytes[0] === 0xff && bytes[1] === 0xfe) return 'utf-16le';
   return bytes[0] === 0xfe && bytes[1] === 0xff ? 'utf-16be' : undefined;

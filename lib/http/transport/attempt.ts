@@ -6,7 +6,7 @@ import type { ClientResponse } from '../client-response.js';
 import { normalizeResponseHeaders, type RequestHeaders, type ResponseHeaders } from '../headers.js';
 import { createSink, type BodySink, type SinkOwner } from './body.sink.js';
 import { codedError, transportFailure } from './transport-failure.js';
-import { Upload } from './upload.js';
+import { SLICE, Upload } from './upload.js';
 
 /** A transport's handle on a request that waits or is in flight. */
 export interface Flow {
@@ -16,8 +16,6 @@ export interface Flow {
   abort(cause: unknown): void;
 }
 
-/** More bytes than this go in slices, since a socket says nothing of the progress of one write. */
-const SLICE = 64 * 1024;
 /** How long the rest of a body may stall after the server has accepted it, in milliseconds. */
 const LINGER = 5000;
 
@@ -68,7 +66,7 @@ export class Attempt implements SinkOwner {
   get body(): Buffer | Upload | undefined {
     const { body } = this.request;
     if (body === undefined || (Buffer.isBuffer(body) && body.length <= SLICE)) return body;
-    return (this.#upload ??= new Upload(Buffer.isBuffer(body) ? sliced(body) : body, this));
+    return (this.#upload ??= new Upload(body, this));
   }
 
   /** The request's headers, with the length of a body whose size is known. */
@@ -257,13 +255,6 @@ export class Attempt implements SinkOwner {
     clearTimeout(this.#silence);
     this.#silence = undefined;
   }
-}
-
-function sliced(bytes: Buffer): Readable {
-  const slices = Array.from({ length: Math.ceil(bytes.length / SLICE) }, (_, index) =>
-    bytes.subarray(index * SLICE, (index + 1) * SLICE),
-  );
-  return Readable.from(slices);
 }
 
 function declaresBody(headers: ResponseHeaders): boolean {

@@ -8,6 +8,9 @@ import { take, USED } from '../codec/upload-source.js';
 /** Flow control lets little more than one window out before a server refuses a stream. */
 const MAX_KEPT = 2 ** 20;
 
+/** A socket says nothing of the progress of one write, so no more bytes than this go into one. */
+export const SLICE = 64 * 1024;
+
 type Pulled = Promise<IteratorResult<Buffer>>;
 
 /** What an upload needs of its attempt. */
@@ -17,7 +20,7 @@ export interface UploadOwner {
   abandon(error: unknown): void;
 }
 
-/** A request body that is read from a stream or a Blob while it is sent. */
+/** A request body that is sent piece by piece: a stream, a Blob, or many bytes. */
 export class Upload {
   #chunks: AsyncIterator<Buffer> | undefined;
   #stream: Readable | undefined;
@@ -27,7 +30,7 @@ export class Upload {
   readonly #used: boolean;
 
   constructor(
-    private readonly source: Readable | Blob,
+    private readonly source: Readable | Blob | Buffer,
     private readonly owner: UploadOwner,
   ) {
     this.#used = source instanceof Readable && !take(source);
@@ -74,12 +77,14 @@ export class Upload {
     const expected = length === undefined ? undefined : Number(length);
     const limit = request.call.nodeOptions?.maxBodyLength ?? Infinity;
     const encoding = (source as Partial<Readable>).readableEncoding ?? 'utf8';
+    const chunks =
+      source instanceof Blob ? source.stream() : Buffer.isBuffer(source) ? [source] : source;
     // A server acts once it has the declared length, so the last bytes wait for the source's end.
     let last: Buffer | undefined;
     try {
       if (this.#used) throw new Error(USED);
       owner.awaitSource(true);
-      for await (const chunk of source instanceof Blob ? source.stream() : source) {
+      for await (const chunk of chunks) {
         const bytes = asBytes(chunk) ?? Buffer.from(chunk as string, encoding);
         this.#size += bytes.length;
         if (this.#size > (expected ?? Infinity)) break;
@@ -89,18 +94,24 @@ export class Upload {
           last ??= bytes;
           continue;
         }
-        owner.awaitSource(false);
-        yield bytes;
+        yield* this.#slices(bytes);
         owner.awaitSource(true);
       }
       if (this.#size !== (expected ?? this.#size))
         throw new Error(`its size is not its Content-Length of ${length}`);
+      if (last) yield* this.#slices(last);
       owner.awaitSource(false);
-      if (last) yield last;
     } catch (error) {
       const reason = `the body's stream failed: ${describeFailure(error)}`;
       owner.abandon(new CoApiArgumentError(reason, request.call.describe(request)));
       throw error;
+    }
+  }
+
+  *#slices(bytes: Buffer): Generator<Buffer> {
+    for (let at = 0; at < bytes.length; at += SLICE) {
+      this.owner.awaitSource(false);
+      yield bytes.subarray(at, at + SLICE);
     }
   }
 }

@@ -22,7 +22,7 @@ export async function decodeBody(body: RequestBody, type: unknown): Promise<unkn
   body.requireDecoded();
   const name = typeName(type);
   const { exchange } = body;
-  if (name === 'Readable') return readableOf(body.chunks(), exchange);
+  if (name === 'Readable') return readableOf(body.chunks(), exchange, body.length());
   if (name === 'ReadableStream') return webStreamOf(body.chunks());
   if (isBinary(type)) return bytesAs(type, await body.bytes(), body.type);
   if (name === 'String') return body.text();

@@ -66,7 +66,8 @@ function partAs(
   const { bytes, filename } = part;
   const text = (): string => decodeText(bytes, part.contentType, where);
   if (isScalar(type)) return convert(text(), type, where);
-  if (typeName(type) === 'Readable') return readableOf([Buffer.from(bytes)], exchange);
+  if (typeName(type) === 'Readable')
+    return readableOf([Buffer.from(bytes)], exchange, bytes.length);
   if (isBinary(type)) return bytesAs(type, Buffer.from(bytes), part.type, filename);
   if (typeName(type) !== 'Object' || (isJson(part.type) && filename === undefined)) {
     return jsonAs(parseJson(text(), where), type, where, exchange);

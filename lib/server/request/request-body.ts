@@ -61,7 +61,13 @@ export class RequestBody {
     return this.receive();
   }
 
-  /** The same, for a body that is kept in memory and so is under `maxBodySize`. */
+  /** How many bytes `chunks` gives, or `NaN`. What the platform has read may have been inflated. */
+  length(): number {
+    if (this.consumed) return this.requireOriginal().length;
+    return Number(this.exchange.incoming.headers['content-length']);
+  }
+
+  /** `chunks`, for a body that is kept in memory and so is under `maxBodySize`. */
   async *limitedChunks(): AsyncIterable<Buffer> {
     const chunks = this.chunks();
     const announced = Number(this.exchange.incoming.headers['content-length']);

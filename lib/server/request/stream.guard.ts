@@ -7,6 +7,7 @@ import Stream, {
   type Writable,
 } from 'node:stream';
 import { Observable, Subscriber, type Observer, type Operator, type Subscription } from 'rxjs';
+import { declareLength } from '../../http/codec/stream-length.js';
 import type { ServerExchange } from '../server-exchange.js';
 
 // Every stream that a controller gets is made here. A sender decides when such a stream fails and
@@ -22,8 +23,8 @@ const OPERATORS = ['map', 'filter', 'flatMap', 'drop', 'take', 'asIndexedPairs']
 /** Node's types for version 20 lack it. */
 const { compose } = Stream as unknown as { compose: (...streams: unknown[]) => Duplex };
 
-/** The chunks as a guarded Node stream. */
-export function readableOf(chunks: Chunks, exchange: ServerExchange): Readable {
+/** The chunks as a guarded Node stream. A client that forwards it sends `length`, if that is known. */
+export function readableOf(chunks: Chunks, exchange: ServerExchange, length: number): Readable {
   const iterator = iterate(chunks);
   // Not Readable.from, which would throw the consumer's own error into the request, and destroy it.
   const stream = new Readable({
@@ -40,6 +41,7 @@ export function readableOf(chunks: Chunks, exchange: ServerExchange): Readable {
     },
   } as ReadableOptions);
   guardEvents(stream, exchange);
+  declareLength(stream, length);
   return stream;
 }
 

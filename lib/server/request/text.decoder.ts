@@ -1,6 +1,6 @@
 import { BadRequestException } from '@nestjs/common';
 import { foreignCharsetOf } from '../../http/codec/media-type.js';
-import { sentText } from '../../http/codec/multipart.decoder.js';
+import { sentText } from '../../http/codec/text.decoder.js';
 
 /** Lower escapes stay, as they tell a separator from the same character in a value. */
 const HIGH_ESCAPE = /%([4-9a-f][\da-f])/gi;
