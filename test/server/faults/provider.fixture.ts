@@ -1,7 +1,7 @@
 // A provider in a process of its own, where an uncaught exception or rejection ends it as in production.
 // It has a route /<reader>/<result> for each way to read a body and each kind of result.
 import 'reflect-metadata';
-import { createHash } from 'node:crypto';
+import { createHash, randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { createWriteStream } from 'node:fs';
 import { readFile, rm } from 'node:fs/promises';
@@ -41,7 +41,8 @@ function hold(what) {
 
 /** Gives `fill` a file to write, and reads it back. */
 async function throughFile(id, fill) {
-  const path = join(folder, id);
+  // Requests that are queued on one connection share their id.
+  const path = join(folder, randomUUID());
   const file = createWriteStream(path).once('close', hold(`the file of ${id}`));
   await fill(file);
   const content = await readFile(path, 'utf8');
