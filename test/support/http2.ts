@@ -56,6 +56,8 @@ export const PROTOCOLS = [
 export async function startSecureServer(handler, options) {
   const { ca } = await certificates();
   const started = await startHttp2Server(() => {}, { ca, allowHTTP1: true, ...options });
+  // Node 24 would announce five seconds in a Keep-Alive header, which a client follows.
+  started.server.keepAliveTimeout = 0;
   started.server.on('request', handler);
   return started;
 }
