@@ -17,6 +17,7 @@ import {
 } from 'nestjs-coapi';
 import { of } from 'rxjs';
 import { failureOf } from '../support/app.js';
+import { turns } from '../support/clock.js';
 import { onEveryPath, reply } from '../support/paths.js';
 import { closing } from '../support/server.js';
 
@@ -41,11 +42,9 @@ class Api {
   }
 }
 
-const turn = () => new Promise((resolve) => setImmediate(resolve));
-
 async function* generate(...items) {
   for (const item of items) {
-    await turn();
+    await turns(1);
     yield item;
   }
 }

@@ -18,7 +18,7 @@ import {
 } from 'nestjs-coapi';
 import { failureOf } from '../support/app.js';
 import { onEveryPath } from '../support/paths.js';
-import { deadUrl, startServer } from '../support/server.js';
+import { closing, deadUrl, startServer } from '../support/server.js';
 import { partsOf } from './parts.js';
 
 class Api {
@@ -223,8 +223,6 @@ onEveryPath(({ serve, connect }) => {
     ['parts', (api, streams) => api.part(streams)],
     ['a form-data form', (api, streams) => api.post(formOf(...streams.map((each) => [each])))],
   ])('the files of %s are closed', (_name, send) => {
-    const closing = (stream) => new Promise((resolve) => stream.once('close', resolve));
-
     test('when one is missing, and nothing is sent', async () => {
       const streams = [createReadStream(cat), createReadStream(join(folder, 'none'))];
       const closed = Promise.all(streams.map(closing));

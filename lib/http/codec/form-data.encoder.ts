@@ -4,6 +4,7 @@ import type { Cancellation } from '../cancellation.js';
 import type { Encoded } from './body.encoder.js';
 import { asStream } from './byte-source.js';
 import { measure } from './stream-length.js';
+import { take } from './upload-source.js';
 
 /**
  * A form of the `form-data` package, with its own accounts. Its `getLength` believes the size of
@@ -19,9 +20,6 @@ interface PackageForm {
   readonly _valueLength: number;
   readonly _released: boolean;
 }
-
-/** A second call with the same form would get what the first left of it. */
-const taken = new WeakSet<PackageForm>();
 
 /** Whether the value is a form of the `form-data` package. */
 export function isPackageForm(value: unknown): value is PackageForm {
@@ -41,9 +39,8 @@ export function formTypeOf(value: unknown): string | undefined {
 
 /** The form as a stream, with its length if that of each value is known. */
 export async function encodePackageForm(form: PackageForm, call: Cancellation): Promise<Encoded> {
-  if (form._released || taken.has(form))
+  if (form._released || !take(form))
     throw new InvalidValueError('the form has been sent before. Make a new one for each call.');
-  taken.add(form);
   const sources: unknown[] = form._streams.flatMap((entry) => Object(entry).source ?? []);
   const streams = sources.filter((source) => source instanceof Readable);
   const open = new Set(form._valuesToMeasure);

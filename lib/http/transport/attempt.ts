@@ -1,4 +1,4 @@
-import { Readable } from 'node:stream';
+import { Readable, type Writable } from 'node:stream';
 import { CoApiTimeoutError } from '../../errors/timeout.error.js';
 import { Cancellation } from '../cancellation.js';
 import type { ClientRequest } from '../client-request.js';
@@ -259,6 +259,16 @@ export class Attempt implements SinkOwner {
 
 function declaresBody(headers: ResponseHeaders): boolean {
   return Number(headers['content-length']) > 0 || headers['transfer-encoding'] !== undefined;
+}
+
+/** Whether only the connection's close ends this successful body, so that a reset cuts it short. */
+export function endsByClosing(status: number, headers: ResponseHeaders): boolean {
+  return status < 300 && !headers['content-length'] && !headers['transfer-encoding'];
+}
+
+/** For `endEarly`: settles when all that was written has left, or the stream has closed. */
+export function flushed(stream: Writable): Promise<unknown> {
+  return new Promise((resolve) => stream.once('finish', resolve).once('close', resolve));
 }
 
 export function switchedProtocols(): Error {

@@ -1,4 +1,8 @@
-import { createSecureContext, type SecureContextOptions } from 'node:tls';
+import {
+  createSecureContext,
+  type CommonConnectionOptions,
+  type SecureContextOptions,
+} from 'node:tls';
 import { describeFailure } from '../../errors/redaction.js';
 
 /** Certificates, and how the server's is checked. */
@@ -81,6 +85,13 @@ export function tlsOptionsOf({ tls }: ConnectionSettings): SecureContextOptions 
 } {
   const { servername, ...options } = tls ?? {};
   return options;
+}
+
+/** `tlsOptionsOf` with the certificates read, which is dear: keep it for all connections. */
+export function secureOptionsOf(settings: ConnectionSettings): CommonConnectionOptions {
+  const { rejectUnauthorized, ...certificates } = tlsOptionsOf(settings);
+  const secureContext = createSecureContext(certificates);
+  return { secureContext, ...(rejectUnauthorized !== undefined && { rejectUnauthorized }) };
 }
 
 /** Calls `retire` when a connection that opens now reaches its `maxConnectionAge`. */

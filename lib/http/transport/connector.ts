@@ -1,9 +1,9 @@
 import { connect as connectTcp, isIP, type Socket } from 'node:net';
 import { unescape } from 'node:querystring';
-import { connect as connectTls, createSecureContext, type ConnectionOptions } from 'node:tls';
+import { connect as connectTls, type ConnectionOptions } from 'node:tls';
 import { SocksClient } from 'socks';
 import { Client } from 'undici';
-import { tlsOptionsOf, type ConnectionSettings } from './connection.settings.js';
+import { secureOptionsOf, type ConnectionSettings } from './connection.settings.js';
 import { addressOf, isSocks, proxyAuthorization, type Route } from './router.js';
 import { clientClosedError, codedError, connectTimeoutError } from './transport-failure.js';
 
@@ -61,7 +61,7 @@ export class Connector {
     if (peer.protocol !== 'https:') return socket ?? dial(peer, {}, sockets);
 
     const options = {
-      ...(this.#serverOptions ??= serverOptionsOf(this.settings)),
+      ...(this.#serverOptions ??= secureOptionsOf(this.settings)),
       ...(servername && { servername }),
       ALPNProtocols,
       session: this.#sessions.get(key),
@@ -74,12 +74,6 @@ export class Connector {
     });
     return ready;
   }
-}
-
-/** Reading the certificates is dear, so it is done once. */
-function serverOptionsOf(settings: ConnectionSettings): ConnectionOptions {
-  const options = tlsOptionsOf(settings);
-  return { ...options, secureContext: createSecureContext(options) };
 }
 
 /** Connects, with TLS for an https URL. The socket goes into `sockets` at once, so that it can be given up. */

@@ -2,7 +2,7 @@ import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import { Client, type buildConnector, type Dispatcher } from 'undici';
 import { spelledHeaders, type ResponseHeaders } from '../headers.js';
-import { switchedProtocols } from './attempt.js';
+import { endsByClosing, switchedProtocols } from './attempt.js';
 import { limitAge } from './connection.settings.js';
 import { ContinueFilter } from './continue.filter.js';
 import { guardListeners, type PoolContext, type RoutedAttempt } from './pool.js';
@@ -104,7 +104,7 @@ export class Http1Connection implements Dispatcher.DispatchHandler {
   onResponseStart(_controller: unknown, status: number, headers: ResponseHeaders): void {
     if (status >= 200) {
       this.#status = status;
-      this.#endsByClosing = !headers['content-length'] && !headers['transfer-encoding'];
+      this.#endsByClosing = endsByClosing(status, headers);
     }
     this.#attempt?.head(status, headers);
   }
@@ -119,7 +119,7 @@ export class Http1Connection implements Dispatcher.DispatchHandler {
     const uploading = this.#upload?.readableEnded === false || socket.writableLength > 0;
     if (attempt && uploading && !socket.destroyed) return this.#endEarly(attempt, trailers);
     // undici takes a reset for the close that ends a body with no length.
-    const reset = this.#endsByClosing && this.#status < 300 && socket.errored;
+    const reset = this.#endsByClosing && socket.errored;
     this.#finish();
     if (reset) attempt?.error(reset);
     else attempt?.end(trailers);

@@ -6,6 +6,7 @@ import {
   type OutgoingHttpHeaders,
 } from 'node:http2';
 import type { ResponseHeaders } from '../headers.js';
+import { flushed } from './attempt.js';
 import type { RoutedAttempt } from './pool.js';
 import { targetOf } from './router.js';
 import { Upload } from './upload.js';
@@ -68,7 +69,7 @@ export function exchange(
     if (!whole) return owner.failed(attempt, stream, status > 0);
     if (stream.writableFinished || stream.closed) return attempt.end(trailers);
     attempt.control({ abort: cancel });
-    attempt.endEarly(left(stream), trailers);
+    attempt.endEarly(flushed(stream), trailers);
   });
 
   owner.opened();
@@ -121,11 +122,6 @@ function onLastFrame(stream: ClientHttp2Stream, listener: (whole: boolean) => vo
     }
     return push.call(stream, chunk, encoding);
   };
-}
-
-/** Settles when the request's body has left, or the server has closed the stream. */
-function left(stream: ClientHttp2Stream): Promise<unknown> {
-  return new Promise((resolve) => stream.once('finish', resolve).once('close', resolve));
 }
 
 function fieldsOf({ request, route, headers, body }: RoutedAttempt): OutgoingHttpHeaders {

@@ -1,8 +1,7 @@
 import http from 'node:http';
 import https from 'node:https';
 import type { Socket } from 'node:net';
-import { createSecureContext } from 'node:tls';
-import { limitAge, tlsOptionsOf, type ConnectionSettings } from './connection.settings.js';
+import { limitAge, secureOptionsOf, type ConnectionSettings } from './connection.settings.js';
 import { Connector } from './connector.js';
 import type { Route } from './router.js';
 
@@ -40,7 +39,7 @@ export class NodeAgents {
     const options = { keepAlive: true, maxSockets: maxConnections, timeout: idleTimeout };
     const agent =
       protocol === 'https:'
-        ? new https.Agent({ ...options, ...this.#tlsOptions() })
+        ? new https.Agent({ ...options, ...(this.settings.tls && secureOptionsOf(this.settings)) })
         : new http.Agent(options);
     const direct = (agent as unknown as { createConnection: Connect }).createConnection;
     const createConnection: Connect = (given, done) => {
@@ -54,13 +53,6 @@ export class NodeAgents {
     return proxied || this.settings.maxConnectionAge
       ? Object.assign(agent, { createConnection })
       : agent;
-  }
-
-  #tlsOptions(): https.AgentOptions {
-    if (!this.settings.tls) return {};
-    const { rejectUnauthorized, ...certificates } = tlsOptionsOf(this.settings);
-    const secureContext = createSecureContext(certificates);
-    return { secureContext, ...(rejectUnauthorized !== undefined && { rejectUnauthorized }) };
   }
 
   #limitAge(agent: http.Agent, socket: Socket | undefined): Socket | undefined {

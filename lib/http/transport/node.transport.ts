@@ -11,7 +11,7 @@ import { CoApiArgumentError } from '../../errors/argument.error.js';
 import type { ClientRequest } from '../client-request.js';
 import type { ClientResponse } from '../client-response.js';
 import { plainHeaders, spelledHeaders, type RequestHeaders } from '../headers.js';
-import { Attempt, switchedProtocols } from './attempt.js';
+import { Attempt, endsByClosing, flushed, switchedProtocols } from './attempt.js';
 import { tlsOptionsOf, type ConnectionSettings } from './connection.settings.js';
 import { NodeAgents } from './node.agents.js';
 import { Router, targetOf, type Route } from './router.js';
@@ -187,12 +187,10 @@ class NodeExchange {
     const { statusCode = 0, headers = {}, trailers = {} } = this.#incoming ?? {};
     const outgoing = this.#outgoing!;
     // Node takes a reset for the close that ends a body with no length.
-    const endsByClosing = !headers['content-length'] && !headers['transfer-encoding'];
     const reset = Object(this.#failure).code === 'ECONNRESET';
-    if (reset && endsByClosing && statusCode < 300) return this.attempt.error(this.#failure);
+    if (reset && endsByClosing(statusCode, headers)) return this.attempt.error(this.#failure);
     const fields = Object.keys(trailers).length > 0 ? { ...trailers } : undefined;
     if (outgoing.writableFinished || outgoing.destroyed) return this.attempt.end(fields);
-    const left = new Promise((resolve) => outgoing.once('finish', resolve).once('close', resolve));
-    this.attempt.endEarly(left, fields);
+    this.attempt.endEarly(flushed(outgoing), fields);
   };
 }

@@ -11,7 +11,7 @@ import { formDecode, readEntries } from './params.decoder.js';
 import { partsAsObject, textOfField } from './part.converter.js';
 import { iterateOnce, subscribeOnce } from './read-once.js';
 import { parseJson, type RequestBody } from './request-body.js';
-import { GuardedObservable, readableOf, webStreamOf, type Chunks } from './stream.guard.js';
+import { GuardedObservable, webStreamOf, type Chunks } from './stream.guard.js';
 import { decodeText } from './text.decoder.js';
 import { isBinary, isList, typeName } from './value-type.js';
 import { convert, isScalar } from './value.converter.js';
@@ -22,7 +22,7 @@ export async function decodeBody(body: RequestBody, type: unknown): Promise<unkn
   body.requireDecoded();
   const name = typeName(type);
   const { exchange } = body;
-  if (name === 'Readable') return readableOf(body.chunks(), exchange, body.length());
+  if (name === 'Readable') return body.readable();
   if (name === 'ReadableStream') return webStreamOf(body.chunks());
   if (isBinary(type)) return bytesAs(type, await body.bytes(), body.type);
   if (name === 'String') return body.text();

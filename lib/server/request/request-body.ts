@@ -1,4 +1,5 @@
 import type { Http2ServerRequest } from 'node:http2';
+import type { Readable } from 'node:stream';
 import {
   BadRequestException,
   PayloadTooLargeException,
@@ -12,7 +13,7 @@ import { onDisconnect } from '../platform/connection.js';
 import { hasReplacedPayload } from '../platform/fastify.js';
 import type { ServerExchange } from '../server-exchange.js';
 import { parsePairs, type Pair } from './params.decoder.js';
-import type { Chunks } from './stream.guard.js';
+import { readableOf, type Chunks } from './stream.guard.js';
 import { decodeForm, decodeText, notText } from './text.decoder.js';
 
 const CUT_SHORT = 'The body did not arrive whole.';
@@ -61,10 +62,15 @@ export class RequestBody {
     return this.receive();
   }
 
-  /** How many bytes `chunks` gives, or `NaN`. What the platform has read may have been inflated. */
-  length(): number {
-    if (this.consumed) return this.requireOriginal().length;
-    return Number(this.exchange.incoming.headers['content-length']);
+  /** `chunks` as a stream, with its length if known. What the platform has read may have been inflated. */
+  readable(): Readable {
+    const { exchange } = this;
+    if (!this.consumed) {
+      const announced = Number(exchange.incoming.headers['content-length']);
+      return readableOf(this.chunks(), exchange, announced);
+    }
+    const bytes = this.requireOriginal();
+    return readableOf([bytes], exchange, bytes.length);
   }
 
   /** `chunks`, for a body that is kept in memory and so is under `maxBodySize`. */
