@@ -1,15 +1,16 @@
-export * from './auth/index.js';
-export * from './discovery/index.js';
-export * from './load-balancer/index.js';
-export * from './resilience/index.js';
-export * from './server/index.js';
-
-export { CoApi, LoadBalanced, type CoApiOptions } from './client/coapi.decorator.js';
-export { closeClient, createClient } from './client/create-client.js';
+export { CoApi, LoadBalanced, type CoApiOptions } from './client/coapi-decorator.js';
+export {
+  ReactiveHttpExchangeAdapterFactory,
+  SyncHttpExchangeAdapterFactory,
+  type ClientDefinition,
+  type ClientMode,
+  type ExchangeMethod,
+  type HttpExchangeAdapter,
+  type HttpExchangeAdapterFactory,
+} from './client/exchange-adapter.js';
 export type { ApiEntry, ApiRegistration } from './client/registration.js';
 
-export type { Contract } from './contract/contract.description.js';
-export type { Duration } from './contract/duration.js';
+export type { Contract } from './contract/contract.js';
 export {
   DeleteExchange,
   GetExchange,
@@ -19,8 +20,9 @@ export {
   PatchExchange,
   PostExchange,
   PutExchange,
-} from './contract/exchange.decorators.js';
-export type { ExchangeOptions } from './contract/exchange.options.js';
+  remote,
+} from './contract/exchange-decorators.js';
+export type { ExchangeOptions, ResponseEntity } from './contract/exchange-options.js';
 export {
   BaseUrl,
   CallOptions,
@@ -33,61 +35,99 @@ export {
   RequestParam,
   RequestPart,
   RequestUrl,
-} from './contract/parameter.decorators.js';
-export { remote } from './contract/remote.js';
-export type { ResponseEntity } from './contract/response-entity.js';
-export type { RetryOptions } from './contract/retry.options.js';
+} from './contract/parameter-decorators.js';
 
-export { CoApiArgumentError } from './errors/argument.error.js';
-export { CoApiAuthError } from './errors/auth.error.js';
-export { CoApiCallError } from './errors/call.error.js';
-export { CoApiError } from './errors/coapi.error.js';
-export { CoApiDecodeError } from './errors/decode.error.js';
-export { CoApiDefinitionError } from './errors/definition.error.js';
-export { CoApiNetworkError } from './errors/network.error.js';
-export { CoApiResponseError } from './errors/response.error.js';
-export { CoApiTimeoutError } from './errors/timeout.error.js';
-export { toHttpException } from './errors/to-http-exception.js';
-export { CoApiUnavailableError } from './errors/unavailable.error.js';
+export type { DiscoverySettings } from './discovery/discovery-settings.js';
+
+export {
+  CoApiArgumentError,
+  CoApiAuthError,
+  CoApiCallError,
+  CoApiDecodeError,
+  CoApiNetworkError,
+  CoApiResponseError,
+  CoApiTimeoutError,
+  CoApiUnavailableError,
+  toHttpException,
+} from './errors/call-errors.js';
+export { CoApiDefinitionError, CoApiError } from './errors/coapi-error.js';
+
+export type { Provided } from './features/auth/credentials.js';
+export {
+  HeaderSetInterceptor,
+  type HeaderValueProvider,
+} from './features/auth/header-set-interceptor.js';
+export type { AuthSettings } from './features/auth/oauth2/oauth2-settings.js';
+export type { RefreshTokenStore } from './features/auth/oauth2/refresh-token-grant.js';
+export { BearerTokenInterceptor } from './features/auth/tokens/bearer-token-interceptor.js';
+export {
+  ExpirableToken,
+  type ExpirableTokenProvider,
+} from './features/auth/tokens/expirable-token.js';
+export {
+  CachedExpirableTokenProvider,
+  type TokenCacheOptions,
+  type TokenMessage,
+} from './features/auth/tokens/token-cache.js';
+export type {
+  ChoiceMessage,
+  EjectionMessage,
+  OutcomeMessage,
+} from './features/balancer/channels.js';
+export type { DiscoveryClient, InstanceList } from './features/balancer/discovery-feed.js';
+export { LoadBalancerClient } from './features/balancer/load-balancer-client.js';
+export type {
+  InstanceStatus,
+  ResolvedInstance,
+  ServiceInstance,
+} from './features/balancer/service-instance.js';
+export type {
+  EjectionSettings,
+  HealthCheckSettings,
+  HintSettings,
+  StickySessionSettings,
+  SubsetSettings,
+} from './features/balancer/service-settings.js';
+export type {
+  ChoiceContext,
+  LoadBalancerStrategy,
+} from './features/balancer/strategies/strategy.js';
+export type { CircuitBreakerSettings } from './features/circuit-breaker/circuit-breaker.js';
+export type { RetryOptions } from './features/retry/retry-options.js';
+export type { CircuitMessage, RetryMessage } from './features/retry/retry-planner.js';
+export type { AttemptMessage } from './features/telemetry/telemetry.js';
 
 export type { ClientRequest, Operation } from './http/client-request.js';
-export type { ClientResponse } from './http/client-response.js';
-export type { Codec } from './http/codec/codec.js';
+export type { Codec } from './http/codec/media-type.js';
 export type {
+  ClientResponse,
   ExchangeHandler,
   ExchangeInterceptor,
   ExchangeInterceptorFunction,
-} from './http/exchange-interceptor.js';
+  Transport,
+} from './http/interceptor.js';
 export type { ServerSentEvent } from './http/stream/server-sent-event.js';
-export type { Transport } from './http/transport/transport.js';
 
 export { CoApiModule } from './module/coapi.module.js';
+export { closeClient, createClient } from './module/create-client.js';
 export type {
   CoApiModuleAsyncOptions,
   CoApiModuleOptions,
   CoApiSettingsFactory,
-} from './module/module.options.js';
+} from './module/module-options.js';
 export {
-  getCoApiToken,
-  getHttpClientToken,
   InjectCoApi,
   InjectHttpClient,
+  getCoApiToken,
+  getHttpClientToken,
 } from './module/tokens.js';
 
-export type { AttemptMessage } from './observability/attempt.channels.js';
+export type { Duration } from './schema/leaves.js';
 
 export {
-  ReactiveHttpExchangeAdapterFactory,
-  SyncHttpExchangeAdapterFactory,
-} from './proxy/adapter/adapter.factories.js';
-export type {
-  ClientDefinition,
-  ClientMode,
-  ExchangeMethod,
-  HttpExchangeAdapter,
-  HttpExchangeAdapterFactory,
-} from './proxy/adapter/http-exchange-adapter.js';
+  ExchangeController,
+  type ExchangeControllerOptions,
+} from './server/exchange-controller.js';
 
-export type { ClientSettings, HttpClientCustomizer } from './settings/client.settings.js';
-export type { CoApiSettings } from './settings/root.settings.js';
-export type { ServiceSettings } from './settings/service.settings.js';
+export type { ClientSettings, HttpClientCustomizer } from './settings/client-settings.js';
+export type { CoApiSettings, ServiceSettings } from './settings/root-settings.js';

@@ -1,9 +1,9 @@
-import type { Contract } from '../contract/contract.description.js';
-import { InvalidValueError } from '../errors/invalid-value.error.js';
+import type { Contract } from '../contract/contract.js';
+import { InvalidValueError } from '../errors/coapi-error.js';
 import { describeFailure } from '../errors/redaction.js';
-import type { ClientSettings, ResolvedClientSettings } from '../settings/client.settings.js';
-import type { AssemblyContext, ComponentReference, Lazy } from './assembly.context.js';
-import { isClass, type ComponentResolver } from './component.resolver.js';
+import type { ClientSettings, ResolvedClientSettings } from '../settings/client-settings.js';
+import type { AssemblyContext, ComponentReference, Lazy } from './assembly-context.js';
+import { isClass, type ComponentResolver } from './component-resolver.js';
 
 /** What all assemblies of one application share. */
 export type AssemblyHost = Omit<AssemblyContext, 'resolve'> & {

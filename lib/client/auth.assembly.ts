@@ -1,20 +1,16 @@
-import { authProblems, type FieldNamer } from '../auth/auth.checker.js';
-import type { AuthSettings } from '../auth/auth.settings.js';
-import { BearerTokenInterceptor } from '../auth/bearer-token.interceptor.js';
-import { checkToken } from '../auth/expirable-token.js';
-import {
-  basicAuthorization,
-  fixedHeader,
-  fixedQuery,
-} from '../auth/fixed-credential.interceptors.js';
-import { ForwardTokenInterceptor } from '../auth/forward-token.interceptor.js';
-import { reportInvalid } from '../errors/invalid-value.error.js';
-import type { ExchangeInterceptor } from '../http/exchange-interceptor.js';
+import { reportInvalid } from '../errors/coapi-error.js';
+import { authProblems, type FieldNamer } from '../features/auth/auth.js';
+import { basicAuthorization, fixedHeader, fixedQuery } from '../features/auth/credentials.js';
+import { ForwardTokenInterceptor } from '../features/auth/forward/forward.js';
+import type { AuthSettings } from '../features/auth/oauth2/oauth2-settings.js';
+import { oauth2Cache, providerCache, type AuthAssembly } from '../features/auth/oauth2/oauth2.js';
+import { BearerTokenInterceptor } from '../features/auth/tokens/bearer-token-interceptor.js';
+import { checkToken } from '../features/auth/tokens/expirable-token.js';
 import { headerName } from '../http/headers.js';
-import type { ResolvedClientSettings } from '../settings/client.settings.js';
+import type { ExchangeInterceptor } from '../http/interceptor.js';
+import type { ResolvedClientSettings } from '../settings/client-settings.js';
 import { clientSettingName } from '../settings/setting-names.js';
-import type { AssemblyContext } from './assembly.context.js';
-import { oauth2Cache, providerCache, type AuthAssembly } from './auth-tokens.assembly.js';
+import type { AssemblyContext } from './assembly-context.js';
 
 /** The interceptor that `settings.auth` asks for, if any. Mistakes go to `context.report`. */
 export function authInterceptors(

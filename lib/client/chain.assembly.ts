@@ -1,16 +1,16 @@
-import { PropagateHeadersInterceptor } from '../auth/propagate-headers.interceptor.js';
-import { InvalidValueError } from '../errors/invalid-value.error.js';
+import { InvalidValueError } from '../errors/coapi-error.js';
+import { CircuitBreakerInterceptor } from '../features/circuit-breaker/circuit-breaker.js';
+import { PropagateHeadersInterceptor } from '../features/propagate-headers/propagate-headers.js';
+import { RedirectInterceptor } from '../features/redirect/redirect.js';
+import { RetryInterceptor } from '../features/retry/retry.js';
+import { AttemptInterceptor } from '../features/telemetry/telemetry.js';
 import {
   chainInterceptors,
   type ExchangeHandler,
   type ExchangeInterceptor,
-} from '../http/exchange-interceptor.js';
-import { RedirectInterceptor } from '../http/redirect.interceptor.js';
-import type { Transport } from '../http/transport/transport.js';
-import { AttemptInterceptor } from '../observability/attempt.interceptor.js';
-import { CircuitBreakerInterceptor } from '../resilience/circuit-breaker.interceptor.js';
-import { RetryInterceptor } from '../resilience/retry.interceptor.js';
-import type { ClientResolution } from '../settings/settings.tree.js';
+  type Transport,
+} from '../http/interceptor.js';
+import type { ClientResolution } from '../settings/settings-tree.js';
 import type { Assembly } from './assembly.js';
 import { authInterceptors } from './auth.assembly.js';
 

@@ -1,37 +1,33 @@
 import type { HttpService } from '@nestjs/axios';
-import type { Contract, MethodDescription } from '../contract/contract.description.js';
-import { readContract } from '../contract/contract.reader.js';
-import { CoApiUnavailableError } from '../errors/unavailable.error.js';
+import { customize, resolveCustomizers } from '../axios/customizers.js';
+import { createHttpClient } from '../axios/instance.js';
+import { axiosSender, replacementSender } from '../axios/senders.js';
+import { readContract } from '../contract/contract-reader.js';
+import type { Contract, MethodDescription } from '../contract/contract.js';
+import { CoApiUnavailableError } from '../errors/call-errors.js';
+import { describeFailure } from '../errors/redaction.js';
+import { assembleFallbacks } from '../features/fallback/fallback.js';
 import { serviceIdOf } from '../http/base-url.js';
-import { Codecs } from '../http/codec/codec.js';
-import type { ExchangeHandler, ExchangeInterceptor } from '../http/exchange-interceptor.js';
-import type { Transport } from '../http/transport/transport.js';
+import { CallSupervisor } from '../http/call.js';
+import { Codecs } from '../http/codec/media-type.js';
+import { directSender, type Sender } from '../http/decoded-response.js';
+import type { ExchangeHandler, ExchangeInterceptor, Transport } from '../http/interceptor.js';
+import { Pipeline } from '../http/request-draft.js';
+import type { Placeholders } from '../settings/placeholders.js';
+import type { ClientResolution } from '../settings/settings-tree.js';
+import type { Assembly } from './assembly.js';
+import { assembleChain } from './chain.assembly.js';
+import { doubtsAbout } from './client-doubts.js';
+import { compileClient } from './client-plans.js';
 import {
   ReactiveHttpExchangeAdapterFactory,
+  resolveMode,
   SyncHttpExchangeAdapterFactory,
-} from '../proxy/adapter/adapter.factories.js';
-import type {
-  ClientDefinition,
-  HttpExchangeAdapterFactory,
-} from '../proxy/adapter/http-exchange-adapter.js';
-import { resolveMode } from '../proxy/adapter/mode.resolver.js';
-import { createHttpClient } from '../proxy/axios/axios.instance.js';
-import { axiosSender } from '../proxy/axios/axios.sender.js';
-import { replacementSender } from '../proxy/axios/replacement.sender.js';
-import { CallSupervisor } from '../proxy/call.supervisor.js';
-import { directSender } from '../proxy/direct.sender.js';
-import { MethodInvoker, type InvokerHost } from '../proxy/method.invoker.js';
-import { Pipeline } from '../proxy/pipeline.js';
-import { createProxy } from '../proxy/proxy.factory.js';
-import type { Sender } from '../proxy/response/answer.js';
-import type { Placeholders } from '../settings/placeholders.js';
-import type { ClientResolution } from '../settings/settings.tree.js';
-import type { Assembly } from './assembly.js';
-import { customize, resolveCustomizers } from './axios.assembly.js';
-import { assembleChain } from './chain.assembly.js';
-import { doubtsAbout } from './client.doubts.js';
-import { compileClient } from './client.plans.js';
-import { assembleFallbacks } from './fallback.assembly.js';
+  type ClientDefinition,
+  type HttpExchangeAdapter,
+  type HttpExchangeAdapterFactory,
+} from './exchange-adapter.js';
+import { MethodInvoker, type InvokerHost } from './method-invoker.js';
 import { assembleTransport, transportKindOf } from './transport.assembly.js';
 
 /** What a client is built from. */
@@ -187,4 +183,33 @@ export class Client {
       return chain(request);
     };
   }
+}
+
+/** An instance of the contract whose exchange methods make calls. Mistakes go to `problems`. */
+export function createProxy(
+  api: Contract,
+  invokers: readonly MethodInvoker[],
+  adapter: HttpExchangeAdapter,
+  problems: string[],
+): object {
+  if (api.length > 0) {
+    problems.push(
+      `${api.name}: its constructor has parameters, which nothing gives a client. Remove them.`,
+    );
+  }
+  // Constructed, so that the class's own methods find their fields.
+  const proxy = (api.length > 0 ? {} : Reflect.construct(api, [])) as object;
+  for (const invoker of invokers) {
+    const { name, label } = invoker.method;
+    try {
+      Object.defineProperty(proxy, name, {
+        value: adapter.adapt(invoker),
+        writable: true,
+        configurable: true,
+      });
+    } catch (error) {
+      problems.push(`${label}: ${describeFailure(error)}`);
+    }
+  }
+  return proxy;
 }

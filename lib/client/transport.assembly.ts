@@ -1,12 +1,12 @@
-import { CONNECTION_SETTINGS, tlsProblem } from '../http/transport/connection.settings.js';
-import { GuardedTransport } from '../http/transport/guarded.transport.js';
-import { NodeTransport } from '../http/transport/node.transport.js';
-import type { Transport } from '../http/transport/transport.js';
-import { UndiciTransport } from '../http/transport/undici.transport.js';
-import type { TransportKind } from '../proxy/axios/axios.options.js';
-import type { ResolvedClientSettings } from '../settings/client.settings.js';
+import type { TransportKind } from '../axios/options.js';
+import type { Transport } from '../http/interceptor.js';
+import type { ResolvedClientSettings } from '../settings/client-settings.js';
 import { clientSettingName } from '../settings/setting-names.js';
-import type { AssemblyContext } from './assembly.context.js';
+import { CONNECTION_SETTINGS, tlsProblem } from '../transport/connection-settings.js';
+import { GuardedTransport } from '../transport/guarded-transport.js';
+import { NodeTransport } from '../transport/node-transport.js';
+import { UndiciTransport } from '../transport/undici-transport.js';
+import type { AssemblyContext } from './assembly-context.js';
 
 export function transportKindOf({ transport = 'undici' }: ResolvedClientSettings): TransportKind {
   return typeof transport === 'string' ? transport : 'custom';

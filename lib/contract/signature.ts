@@ -1,4 +1,4 @@
-import type { ParameterDescription } from './contract.description.js';
+import type { ParameterDescription } from './contract.js';
 
 /** What only a method's source text says of a parameter. */
 export interface ParameterSyntax {

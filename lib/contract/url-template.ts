@@ -1,4 +1,4 @@
-import { InvalidValueError } from '../errors/invalid-value.error.js';
+import { InvalidValueError } from '../errors/coapi-error.js';
 
 /** Text with `{variables}`: `literals` has one more element than `variables`, and surrounds them. */
 export interface Pattern {

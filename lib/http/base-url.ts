@@ -1,4 +1,4 @@
-import { InvalidValueError } from '../errors/invalid-value.error.js';
+import { InvalidValueError } from '../errors/coapi-error.js';
 
 const SCHEME = /^(https?|lb):\/\/[^/]/i;
 

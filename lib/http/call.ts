@@ -1,11 +1,10 @@
 import type { Readable } from 'node:stream';
 import type { AxiosRequestConfig } from 'axios';
-import type { CallInfo } from '../errors/call.error.js';
-import { CoApiTimeoutError } from '../errors/timeout.error.js';
+import { CoApiTimeoutError, CoApiUnavailableError, type CallInfo } from '../errors/call-errors.js';
 import { Cancellation } from './cancellation.js';
 import type { ClientRequest, Operation } from './client-request.js';
+import type { InboundRequest } from './context.js';
 import { NO_SPELLINGS, withSpellings } from './headers.js';
-import type { InboundRequest } from './inbound-request.js';
 
 /** The settings that may differ from one call to the next. Times are milliseconds; 0 is no limit. */
 export interface CallSettings {
@@ -103,4 +102,75 @@ export interface CallRouting {
 function expire(call: Call): void {
   call.timedOut = true;
   call.abort(new CoApiTimeoutError('timeout', call.settings.timeout, call.describe()));
+}
+
+/** How long closing waits for calls in flight before it cancels them. */
+const GRACE_PERIOD = 2000;
+
+/** Runs a client's calls against their deadlines and signals, and sees them out when it closes. */
+export class CallSupervisor {
+  /** Not a `Set`: its discarded tables would keep finished calls alive into the old generation. */
+  readonly #slots: (Call | undefined)[] = [];
+  readonly #freeSlots: number[] = [];
+  #closing: Promise<void> | undefined;
+  #onIdle: (() => void) | undefined;
+
+  /** Rejects on an abort or at the deadline, even if `work` never settles. */
+  run<T>(call: Call, signal: AbortSignal | undefined, work: () => Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      if (this.#closing) throw closedError(call);
+      const unfollow = signal && call.follow(signal);
+      const timer = call.startDeadline();
+      let slot: number | undefined = this.#freeSlots.pop() ?? this.#slots.length;
+      this.#slots[slot] = call;
+
+      const finish = (): void => {
+        if (slot === undefined) return;
+        this.#release(slot);
+        slot = undefined;
+        clearTimeout(timer);
+        if (unfollow && call.download?.closed === false) call.download.once('close', unfollow);
+        else unfollow?.();
+      };
+      const fail = (error: unknown): void => {
+        finish();
+        reject(error);
+      };
+      try {
+        call.throwIfAborted();
+        call.addListener(fail);
+        work().then((result) => {
+          finish();
+          resolve(result);
+        }, fail);
+      } catch (error) {
+        fail(error);
+      }
+    });
+  }
+
+  close(): Promise<void> {
+    return (this.#closing ??= this.#drain());
+  }
+
+  async #drain(): Promise<void> {
+    if (this.#freeSlots.length === this.#slots.length) return;
+    const timer = setTimeout(() => {
+      for (const call of this.#slots)
+        call?.abort(
+          new CoApiUnavailableError('the client was closed before the call ended', call.describe()),
+        );
+    }, GRACE_PERIOD);
+    await new Promise<void>((resolve) => (this.#onIdle = resolve));
+    clearTimeout(timer);
+  }
+
+  #release(slot: number): void {
+    this.#slots[slot] = undefined;
+    if (this.#freeSlots.push(slot) === this.#slots.length) this.#onIdle?.();
+  }
+}
+
+function closedError(call: Call): CoApiUnavailableError {
+  return new CoApiUnavailableError('the client has been closed', call.describe());
 }

@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
-import { CoApiArgumentError } from '../errors/argument.error.js';
-import { reportInvalid } from '../errors/invalid-value.error.js';
+import { CoApiArgumentError } from '../errors/call-errors.js';
+import { reportInvalid } from '../errors/coapi-error.js';
 import type { Call } from './call.js';
 import { mergeHeaders, type HeaderChanges, type RequestHeaders } from './headers.js';
 

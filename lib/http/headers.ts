@@ -1,4 +1,4 @@
-import { InvalidValueError } from '../errors/invalid-value.error.js';
+import { InvalidValueError } from '../errors/coapi-error.js';
 
 /** Request headers, by lower-case name. */
 export type RequestHeaders = Readonly<Record<string, string>>;

@@ -7,16 +7,15 @@ import {
 } from '@nestjs/common';
 import { ConfigModule } from '@nestjs/config';
 import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
-import { ClientHost } from '../client/client.host.js';
-import { ClientRegistry } from '../client/client.registry.js';
-import { TRANSPORT_OVERRIDE } from '../client/transport.override.js';
-import type { Transport } from '../http/transport/transport.js';
-import { LoadBalancerClient } from '../load-balancer/load-balancer.client.js';
-import type { ModuleRegistrations } from './client.providers.js';
+import { ClientHost } from '../client/client-host.js';
+import { ClientRegistry } from '../client/client-registry.js';
+import { LoadBalancerClient } from '../features/balancer/load-balancer-client.js';
+import type { Transport } from '../http/interceptor.js';
+import type { ModuleRegistrations } from './client-providers.js';
 import { trackInboundRequests } from './inbound-tracking.js';
-import { LiveSettings } from './live.settings.js';
-import { nestResolver } from './nest.resolver.js';
-import { MODULE_REGISTRATIONS, ROOT_SETTINGS } from './tokens.js';
+import { LiveSettings } from './live-settings.js';
+import { nestResolver } from './nest-resolver.js';
+import { MODULE_REGISTRATIONS, ROOT_SETTINGS, TRANSPORT_OVERRIDE } from './tokens.js';
 
 function createRegistry(
   container: ModulesContainer,

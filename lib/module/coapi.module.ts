@@ -1,15 +1,15 @@
 import { Module, type DynamicModule, type Provider } from '@nestjs/common';
 import { ConfigModule } from '@nestjs/config';
 import type { ApiEntry } from '../client/registration.js';
-import { scanApis } from './api.scanner.js';
-import { clientProviders, ModuleRegistrations } from './client.providers.js';
+import { scanApis } from './api-scanner.js';
+import { clientProviders, ModuleRegistrations } from './client-providers.js';
 import { CoApiCoreModule } from './coapi-core.module.js';
-import type {
-  CoApiModuleAsyncOptions,
-  CoApiModuleOptions,
-  CoApiRegistrationOptions,
-} from './module.options.js';
-import { asyncSettingsProviders } from './settings.providers.js';
+import {
+  asyncSettingsProviders,
+  type CoApiModuleAsyncOptions,
+  type CoApiModuleOptions,
+  type CoApiRegistrationOptions,
+} from './module-options.js';
 import { ROOT_SETTINGS } from './tokens.js';
 
 /** Provides typed HTTP clients for contract classes. */

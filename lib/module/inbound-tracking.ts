@@ -1,7 +1,7 @@
-import type { ApplicationConfig, HttpAdapterHost } from '@nestjs/core';
-import { inboundRequestsNeeded } from '../http/inbound-request.js';
-import { rebindingGuards, rebindingInterceptor } from './inbound.enhancers.js';
-import { bindInbound, rebindAfterMiddleware } from './inbound.middleware.js';
+import type { CanActivate, ExecutionContext, NestInterceptor } from '@nestjs/common';
+import type { AbstractHttpAdapter, ApplicationConfig, HttpAdapterHost } from '@nestjs/core';
+import { Observable } from 'rxjs';
+import { inboundRequests, inboundRequestsNeeded, type InboundRequest } from '../http/context.js';
 
 /**
  * Makes the request being served known to the clients, if one of them needs it. Code that continues
@@ -22,3 +22,55 @@ export function trackInboundRequests(
   applicationConfig.getGlobalGuards().unshift(...rebindingGuards);
   applicationConfig.getGlobalInterceptors().unshift(rebindingInterceptor);
 }
+
+type Next = (...args: unknown[]) => void;
+
+/** Only the headers are held: a socket opened during the request keeps the store alive. */
+export function bindInbound({ headers }: InboundRequest, _response: unknown, next: Next): void {
+  inboundRequests.run({ headers }, next);
+}
+
+/** Gives each module's middleware a `next` that continues in its own request's context. */
+export function rebindAfterMiddleware(adapter: AbstractHttpAdapter): void {
+  const createFactory = adapter.createMiddlewareFactory.bind(adapter);
+  adapter.createMiddlewareFactory = async (method) => {
+    const mount = await createFactory(method);
+    return (path, middleware) =>
+      mount(path, (request: InboundRequest, response: unknown, next: Next) =>
+        middleware(request, response, (...args: unknown[]) =>
+          inboundRequests.run({ headers: request.headers }, next, ...args),
+        ),
+      );
+  };
+}
+
+/** The request being served, if it is not the one that is bound. */
+function unbound(context: ExecutionContext): InboundRequest | undefined {
+  if (context.getType() !== 'http') return undefined;
+  const { headers } = context.switchToHttp().getRequest<InboundRequest>();
+  return inboundRequests.getStore()?.headers === headers ? undefined : { headers };
+}
+
+/** Bind the request for the guards that follow them. */
+export const rebindingGuards: readonly CanActivate[] = [
+  // Nest awaits this promise, so `enterWith` below cannot mark a context that others share.
+  { canActivate: (context) => (unbound(context) ? Promise.resolve(true) : true) },
+  {
+    canActivate(context) {
+      const inbound = unbound(context);
+      if (inbound) inboundRequests.enterWith(inbound);
+      return true;
+    },
+  },
+];
+
+/** Binds the request for the interceptors that follow it, the pipes and the handler. */
+export const rebindingInterceptor: NestInterceptor = {
+  intercept(context, next) {
+    const inbound = unbound(context);
+    if (!inbound) return next.handle();
+    return new Observable((subscriber) =>
+      inboundRequests.run(inbound, () => next.handle().subscribe(subscriber)),
+    );
+  },
+};

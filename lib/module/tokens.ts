@@ -1,6 +1,6 @@
 import { Inject } from '@nestjs/common';
-import { defaultNameOf } from '../client/coapi.decorator.js';
-import type { Contract } from '../contract/contract.description.js';
+import { defaultNameOf } from '../client/coapi-decorator.js';
+import type { Contract } from '../contract/contract.js';
 
 /** The settings tree of `forRoot` or `forRootAsync`. */
 export const ROOT_SETTINGS = Symbol('CoApi settings');
@@ -30,3 +30,6 @@ export function InjectHttpClient(api: Contract | string): PropertyDecorator & Pa
 export function InjectCoApi(api: Contract | string): PropertyDecorator & ParameterDecorator {
   return Inject(getCoApiToken(api));
 }
+
+/** The token of a transport that replaces those of all clients. The test kit provides it. */
+export const TRANSPORT_OVERRIDE = Symbol.for('nestjs-coapi:transport-override');

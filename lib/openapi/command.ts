@@ -1,11 +1,10 @@
-import { readArguments, USAGE, UsageError, type CommandArguments } from './command.arguments.js';
-import { loadDocument } from './document/document.loader.js';
-import { GenerateError } from './generate.error.js';
-import { translateDocument } from './operations/document.translator.js';
-import { importExtension } from './output/import-extension.js';
-import { applyChanges, findChanges } from './output/output.directory.js';
-import { printFiles } from './printing/file.printer.js';
-import { visible } from './printing/text.printer.js';
+import { readArguments, USAGE, UsageError, type CommandArguments } from './command-arguments.js';
+import { loadDocument } from './document/document-loader.js';
+import { translateDocument } from './operations/document-translator.js';
+import { applyChanges, findChanges, importExtension } from './output-directory.js';
+import { printFiles } from './printing/file-printer.js';
+import { visible } from './printing/text-printer.js';
+import { GenerateError } from './problems.js';
 
 type Terminal = Pick<Console, 'log' | 'error'>;
 

@@ -1,6 +1,4 @@
-import { CoApiCallError } from '../errors/call.error.js';
-import { CoApiNetworkError } from '../errors/network.error.js';
-import { CoApiTimeoutError } from '../errors/timeout.error.js';
+import { CoApiCallError, CoApiNetworkError, CoApiTimeoutError } from '../errors/call-errors.js';
 import type { Call } from '../http/call.js';
 
 /** Network errors that say nothing of the server's health, and that would only happen again. */

@@ -1,20 +1,59 @@
 import {
   Inject,
   Injectable,
+  RequestMapping,
   type CallHandler,
   type ExecutionContext,
   type NestInterceptor,
   type OnModuleInit,
 } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
-import type { Observable } from 'rxjs';
-import type { Contract } from '../contract/contract.description.js';
-import { CoApiDefinitionError } from '../errors/definition.error.js';
+import { map, takeLast, type Observable } from 'rxjs';
+import type { Contract } from '../contract/contract.js';
+import { CoApiDefinitionError } from '../errors/coapi-error.js';
 import { recordBodies } from './platform/body-recorder.js';
 import { admitAllBodies, isFastify } from './platform/fastify.js';
-import { usePlatformPaths } from './platform/platform-paths.js';
-import { ResponseInterceptor } from './response/response.interceptor.js';
-import { CONTROLLER_PLAN, type ControllerPlan } from './routing/route.js';
+import { ResponseWriter } from './response/response-writer.js';
+import { streamResponse } from './response/stream-responder.js';
+import { CONTROLLER_PLAN, ROUTE, type ControllerPlan, type Route } from './routing/route.js';
+import { ServerExchange } from './server-exchange.js';
+
+/** The outermost interceptor: encodes an exchange route's result. Other routes pass through. */
+export class ResponseInterceptor implements NestInterceptor {
+  constructor(private readonly host: HttpAdapterHost) {}
+
+  intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
+    const route = Reflect.getMetadata(ROUTE, context.getHandler()) as Route | undefined;
+    if (!route) return next.handle();
+    const http = context.switchToHttp();
+    const exchange = new ServerExchange(route, http.getRequest(), http.getResponse());
+    const writer = new ResponseWriter(exchange, this.host.httpAdapter);
+    if (route.streams) return streamResponse(next.handle(), exchange, writer);
+    return next.handle().pipe(
+      takeLast(1),
+      map((result) => writer.encode(result)),
+    );
+  }
+}
+
+/** Each router writes wildcards and reserved characters in its own way. */
+export function usePlatformPaths(
+  controller: Contract,
+  routes: readonly Route[],
+  platform: string,
+): void {
+  const prototype = controller.prototype as Record<string, unknown>;
+  for (const { path, verb, method } of routes) {
+    if (path.fastify === path.standard && path.node === path.standard) continue;
+    // A path that Fastify cannot route stops start-up later, with a better message than its own.
+    const paths: Record<string, string> = {
+      node: path.node,
+      fastify: path.fastify ?? `/${method.label}`,
+    };
+    const route = RequestMapping({ path: paths[platform] ?? path.standard, method: verb });
+    route(prototype, method.name, { value: prototype[method.name] });
+  }
+}
 
 const prepared = new WeakSet<ApplicationConfig>();
 

@@ -1,4 +1,4 @@
-import { relaxed } from './schema/leaves.js';
+import { relaxed } from '../schema/leaves.js';
 import { variableName } from './setting-names.js';
 
 /** Reads a key of the loaded configuration or of the environment, as `ConfigService.get` does. */

@@ -1,4 +1,4 @@
-import { InvalidValueError } from '../errors/invalid-value.error.js';
+import { InvalidValueError } from '../errors/coapi-error.js';
 import type { Configuration } from './configuration.js';
 import { variableName } from './setting-names.js';
 

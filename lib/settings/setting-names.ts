@@ -1,5 +1,5 @@
-import { clientSchema } from './schema/client.schema.js';
-import type { Schema } from './schema/schema.js';
+import type { Schema } from '../schema/schema.js';
+import { clientSchema } from './client-settings.js';
 
 /** A key as an env variable: `github.apiKey` is `GITHUB_API_KEY`. */
 export function variableName(key: string): string {

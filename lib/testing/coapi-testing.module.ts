@@ -1,8 +1,8 @@
 import { Global, Module, type DynamicModule } from '@nestjs/common';
-import { TRANSPORT_OVERRIDE } from '../client/transport.override.js';
-import { GuardedTransport } from '../http/transport/guarded.transport.js';
-import { CoApiMockError } from './mock.error.js';
-import { MockTransport } from './mock.transport.js';
+import { TRANSPORT_OVERRIDE } from '../module/tokens.js';
+import { GuardedTransport } from '../transport/guarded-transport.js';
+import { MockTransport } from './mock-transport.js';
+import { CoApiMockError } from './stub-target.js';
 
 /** Puts a `MockTransport` under every client of an application, and turns discovery off. */
 @Global()

@@ -1,13 +1,12 @@
 import { parse } from 'node:querystring';
 import { Readable } from 'node:stream';
-import { CoApiArgumentError } from '../errors/argument.error.js';
+import { CoApiArgumentError } from '../errors/call-errors.js';
 import { describeFailure } from '../errors/redaction.js';
 import type { ClientRequest, EncodedBody } from '../http/client-request.js';
-import { decodeLeniently } from '../http/codec/body.decoder.js';
+import { decodeLeniently } from '../http/codec/body-decoder.js';
 import { asBytes } from '../http/codec/byte-source.js';
-import { Codecs } from '../http/codec/codec.js';
-import { FORM_TYPE, isNdjson, JSON_TYPE, mediaTypeOf } from '../http/codec/media-type.js';
-import { decodeMultipart, toFormData } from '../http/codec/multipart.decoder.js';
+import { Codecs, FORM_TYPE, isNdjson, JSON_TYPE, mediaTypeOf } from '../http/codec/media-type.js';
+import { decodeMultipart, toFormData } from '../http/codec/multipart-decoder.js';
 
 /** One attempt, as a server would have got it. */
 export interface RecordedRequest {

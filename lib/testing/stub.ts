@@ -1,21 +1,20 @@
-import { InvalidValueError } from '../errors/invalid-value.error.js';
+import { InvalidValueError } from '../errors/coapi-error.js';
 import { describeFailure } from '../errors/redaction.js';
-import type { ClientResponse } from '../http/client-response.js';
-import { codedError } from '../http/transport/transport-failure.js';
-import { isStreamed } from '../proxy/response/answer.js';
-import { CoApiMockError } from './mock.error.js';
+import { isStreamed } from '../http/decoded-response.js';
+import type { ClientResponse } from '../http/interceptor.js';
+import { codedError } from '../transport/transport-failure.js';
 import type { RecordedRequest } from './recorded-request.js';
 import {
   encodeResponse,
   encodeResult,
   type BufferedResponse,
   type StubResponse,
-} from './response.encoder.js';
-import { encodeSequence } from './sequence.encoder.js';
-import type { StubTarget } from './stub.target.js';
-import type { Given, Sequence } from './stub.types.js';
+} from './response-encoder.js';
+import { encodeSequence } from './sequence-encoder.js';
+import { CoApiMockError, type StubTarget } from './stub-target.js';
+import type { Given, Sequence } from './stub-types.js';
 
-interface Answer {
+interface StubbedResponse {
   readonly give: (request: RecordedRequest) => Promise<ClientResponse>;
   /** How often it is given, if the test says so. */
   times?: number;
@@ -26,7 +25,7 @@ interface Answer {
 export class Stub<Value = unknown, Item = unknown> {
   readonly #target: StubTarget;
   readonly #report: (mistake: CoApiMockError) => void;
-  readonly #answers: Answer[] = [];
+  readonly #answers: StubbedResponse[] = [];
   readonly #conditions: ((request: RecordedRequest) => boolean)[] = [];
   readonly #requests: RecordedRequest[] = [];
 
@@ -134,7 +133,7 @@ export class Stub<Value = unknown, Item = unknown> {
     return `${this.#target.label} got ${length} of the ${expected} requests that its stub expects.`;
   }
 
-  #next(): Answer | undefined {
+  #next(): StubbedResponse | undefined {
     const last = this.#answers.at(-1);
     return this.#answers.find(
       (answer) => answer.used < (answer.times ?? (answer === last ? Infinity : 1)),
@@ -146,7 +145,7 @@ export class Stub<Value = unknown, Item = unknown> {
     return isStreamed(responseType) && (returns === 'body' || returns === 'entity');
   }
 
-  #add(give: Answer['give']): this {
+  #add(give: StubbedResponse['give']): this {
     this.#answers.push({ give, used: 0 });
     return this;
   }

@@ -1,4 +1,4 @@
-import { parseSearchList } from '../../lib/discovery/dns/search-list.js';
+import { parseSearchList } from '../../lib/features/discovery/dns/search-list.js';
 import { failureOf } from '../support/app.js';
 import { deadUrl, json, startServer } from '../support/server.js';
 import { startNameServer } from './name-server.js';

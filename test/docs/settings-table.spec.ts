@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
-import { DEFAULT_LIMITS } from '../../lib/client/client.plans.js';
-import { AREAS } from '../../lib/settings/schema/areas.js';
+import { DEFAULT_LIMITS } from '../../lib/client/client-plans.js';
+import { AREAS } from '../../lib/settings/root-settings.js';
 import { startApp } from '../support/app.js';
 
 const page = readFileSync('docs/settings.md', 'utf8');

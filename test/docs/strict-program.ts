@@ -20,7 +20,7 @@ export function strictProgram(files, sources = new Map()) {
       paths: {
         'nestjs-coapi': [join(root, 'lib/index.ts')],
         'nestjs-coapi/testing': [join(root, 'lib/testing/index.ts')],
-        'nestjs-coapi/otel': [join(root, 'lib/observability/otel/index.ts')],
+        'nestjs-coapi/otel': [join(root, 'lib/features/telemetry/otel.ts')],
       },
     },
     root,

@@ -1,7 +1,7 @@
 import { PassThrough, Readable, Stream } from 'node:stream';
 import { types } from 'node:util';
 import { isObservable, Subscription, type Observable } from 'rxjs';
-import { InvalidValueError } from '../../errors/invalid-value.error.js';
+import { InvalidValueError } from '../../errors/coapi-error.js';
 import { describeFailure } from '../../errors/redaction.js';
 import { toText } from './text-value.js';
 

@@ -5,7 +5,6 @@ import type { Readable } from 'node:stream';
 import { promisify } from 'node:util';
 import type { Cancellation } from '../cancellation.js';
 import { streamFailed } from './byte-source.js';
-import { holdFlow } from './stream-flow.js';
 import { takeStreams } from './upload-source.js';
 
 /** What Node keeps of the options of `createReadStream`. */
@@ -113,4 +112,20 @@ async function sizeOf(fd: number): Promise<number> {
   const last = Math.max(stats.size - 1, 0);
   const { bytesRead } = await promisify(read)(fd, Buffer.alloc(2), 0, 2, last);
   return last + bytesRead === stats.size ? stats.size : NaN;
+}
+
+/**
+ * Keeps a stream still until its upload reads it. A listener for progress or a pipe to a hash, added
+ * before the call or right after it, starts the flow, and what flowed before the upload would be
+ * lost. Returns the function to call when the request is ready.
+ */
+export function holdFlow(stream: Readable): () => void {
+  const idle = stream.readableFlowing === null;
+  const pause = (): void => void stream.pause();
+  stream.on('resume', pause).pause();
+  return () => {
+    stream.off('resume', pause).pause();
+    // An interceptor or a transport of the user's may expect its own `data` listener to start the flow.
+    if (idle && stream.listenerCount('data') === 0) Reflect.set(stream, 'readableFlowing', null);
+  };
 }

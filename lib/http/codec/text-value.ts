@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { InvalidValueError } from '../../errors/invalid-value.error.js';
+import { InvalidValueError } from '../../errors/coapi-error.js';
 
 /** Whether the value stands for what its `toJSON` gives, as an ObjectId or a Dayjs does. */
 export function hasJsonForm(value: unknown): value is { toJSON(): unknown } {

@@ -1,5 +1,5 @@
-import { GenerateError } from '../generate.error.js';
-import type { Source } from './source.reader.js';
+import { GenerateError } from '../problems.js';
+import type { Source } from './source-reader.js';
 
 /** The files of a document by URL. One that could not be read fails only when it is needed. */
 export type Sources = ReadonlyMap<string, Source | GenerateError>;

@@ -7,8 +7,8 @@ import {
   mediaTypeOf,
 } from '../../http/codec/media-type.js';
 import type { DocumentNode } from '../document/document-node.js';
-import { isBinary, kindsOf, variantsOf } from '../types/schema.queries.js';
-import type { Warnings } from '../warnings.js';
+import type { Warnings } from '../problems.js';
+import { isBinary, kindsOf, variantsOf } from '../types/schema-queries.js';
 
 /** In the order of preference. */
 const KINDS = ['json', 'form', 'multipart', 'events', 'lines', 'text', 'bytes'] as const;

@@ -1,5 +1,5 @@
 import type { DocumentNode } from '../document/document-node.js';
-import { itemsOf, kindsOf, variantsOf } from '../types/schema.queries.js';
+import { itemsOf, kindsOf, variantsOf } from '../types/schema-queries.js';
 import type { TypeHint } from './generated-api.js';
 
 /** How far brackets are followed. A recursive schema has no end of its own. */

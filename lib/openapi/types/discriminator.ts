@@ -1,6 +1,6 @@
 import type { DocumentNode } from '../document/document-node.js';
-import { quote } from '../printing/text.printer.js';
-import { kindsOf, partsOf, propertiesOf } from './schema.queries.js';
+import { quote } from '../printing/text-printer.js';
+import { kindsOf, partsOf, propertiesOf } from './schema-queries.js';
 import { plain, union, UNKNOWN, type Type } from './type.js';
 
 /** `{ kind: 'cat' }` for a variant of a discriminated schema, unless the variant says so itself. */

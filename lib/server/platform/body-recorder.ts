@@ -1,9 +1,8 @@
 import type { IncomingMessage, Server } from 'node:http';
 import type { AbstractHttpAdapter } from '@nestjs/core';
-import { mediaTypeOf, FORM_TYPE, JSON_TYPE } from '../../http/codec/media-type.js';
-import { covers, TEXT_TYPE } from '../media-range.js';
+import { FORM_TYPE, JSON_TYPE, mediaTypeOf } from '../../http/codec/media-type.js';
 import { isBinary, typeName } from '../request/value-type.js';
-import type { Route } from '../routing/route.js';
+import { covers, TEXT_TYPE, type Route } from '../routing/route.js';
 import { isFastify } from './fastify.js';
 
 interface Recording {

@@ -1,17 +1,16 @@
 import { BYTES_TYPE, JSON_TYPE, mediaTypeOf } from '../../http/codec/media-type.js';
-import { TEXT_TYPE } from '../media-range.js';
 import { isBinary, isList, itemType, typeName } from '../request/value-type.js';
 import { offeredTypes } from '../response/negotiation.js';
-import type { Binding, Route } from '../routing/route.js';
+import { TEXT_TYPE, type Binding, type Route } from '../routing/route.js';
 
-type Entry = Record<string, unknown>;
+type SwaggerObject = Record<string, unknown>;
 
 // The keys of @nestjs/swagger's decorators. Writing them directly keeps that package optional.
 const PARAMETERS = 'swagger/apiParameters';
 const CONSUMES = 'swagger/apiConsumes';
 const PRODUCES = 'swagger/apiProduces';
 
-const SCHEMAS: Record<string, Entry | undefined> = {
+const SCHEMAS: Record<string, SwaggerObject | undefined> = {
   Number: { type: 'number' },
   Boolean: { type: 'boolean' },
   BigInt: { type: 'integer', format: 'int64' },
@@ -19,7 +18,7 @@ const SCHEMAS: Record<string, Entry | undefined> = {
   String: { type: 'string' },
 };
 
-const STYLES: Record<string, Entry | undefined> = {
+const STYLES: Record<string, SwaggerObject | undefined> = {
   comma: { style: 'form', explode: false },
   space: { style: 'spaceDelimited', explode: false },
   pipe: { style: 'pipeDelimited', explode: false },
@@ -29,7 +28,7 @@ const STYLES: Record<string, Entry | undefined> = {
 /** Tells @nestjs/swagger what it cannot see by itself. The user's own decorators win. */
 export function documentRoute(handler: object, route: Route): void {
   const bindings = route.slots.flatMap((slot) => slot.bindings);
-  const entries = [...((Reflect.getMetadata(PARAMETERS, handler) ?? []) as Entry[])];
+  const entries = [...((Reflect.getMetadata(PARAMETERS, handler) ?? []) as SwaggerObject[])];
   const derived = [...parameterEntries(route, bindings), ...bodyEntries(route, bindings)];
   for (const entry of derived) {
     const at = entries.findIndex(
@@ -55,7 +54,7 @@ function defineDefault(key: string, value: unknown, handler: object): void {
   if (!Reflect.hasMetadata(key, handler)) Reflect.defineMetadata(key, value, handler);
 }
 
-function* parameterEntries(route: Route, bindings: Binding[]): Iterable<Entry> {
+function* parameterEntries(route: Route, bindings: Binding[]): Iterable<SwaggerObject> {
   const inQuery = route.template.query.flatMap(({ variables }) => variables);
   for (const variable of [...route.path.names.keys(), ...inQuery]) {
     const binding = bindings.find(({ kind, name }) => kind === 'path' && name === variable);
@@ -81,7 +80,7 @@ function* parameterEntries(route: Route, bindings: Binding[]): Iterable<Entry> {
   }
 }
 
-function* bodyEntries(route: Route, bindings: Binding[]): Iterable<Entry> {
+function* bodyEntries(route: Route, bindings: Binding[]): Iterable<SwaggerObject> {
   const body = bindings.find(({ kind }) => kind === 'body');
   const fields = bindings.filter(
     ({ kind, name }) => name !== undefined && (kind === 'part' || (kind === 'param' && route.form)),
@@ -98,7 +97,7 @@ function* bodyEntries(route: Route, bindings: Binding[]): Iterable<Entry> {
 }
 
 /** A class is left to Swagger, which makes a named schema of it. */
-function typeEntry(binding: Binding): Entry {
+function typeEntry(binding: Binding): SwaggerObject {
   const { format, explode = false } = binding.options;
   if (format === 'json')
     return { type: String, content: { [JSON_TYPE]: { schema: plainSchema(binding.type) ?? {} } } };
@@ -107,7 +106,7 @@ function typeEntry(binding: Binding): Entry {
   return { ...style, type: String, schema: schemaOf(binding) };
 }
 
-function schemaOf({ type, options }: Binding): Entry {
+function schemaOf({ type, options }: Binding): SwaggerObject {
   const object =
     isModel(type) ||
     typeof type === 'object' ||
@@ -120,7 +119,7 @@ function schemaOf({ type, options }: Binding): Entry {
   return { ...schema, ...(fallback !== undefined && { default: fallback }) };
 }
 
-function plainSchema(type: unknown): Entry | undefined {
+function plainSchema(type: unknown): SwaggerObject | undefined {
   return isBinary(type) ? { type: 'string', format: 'binary' } : SCHEMAS[typeName(type)];
 }
 

@@ -1,5 +1,5 @@
 import { defer, type Observable } from 'rxjs';
-import { CoApiError } from '../../errors/coapi.error.js';
+import { CoApiError } from '../../errors/coapi-error.js';
 
 // Items that arrive are not kept, so a second reader would take some of them, or none, for all.
 

@@ -5,16 +5,16 @@ import {
   PayloadTooLargeException,
   UnsupportedMediaTypeException,
 } from '@nestjs/common';
-import { CoApiError } from '../../errors/coapi.error.js';
+import { CoApiError } from '../../errors/coapi-error.js';
 import { foreignCharsetOf, FORM_TYPE, mediaTypeOf } from '../../http/codec/media-type.js';
-import { TEXT_TYPE } from '../media-range.js';
 import { isEncoded, recordedBody, stopRecording } from '../platform/body-recorder.js';
 import { onDisconnect } from '../platform/connection.js';
 import { hasReplacedPayload } from '../platform/fastify.js';
+import { TEXT_TYPE } from '../routing/route.js';
 import type { ServerExchange } from '../server-exchange.js';
-import { parsePairs, type Pair } from './params.decoder.js';
-import { readableOf, type Chunks } from './stream.guard.js';
-import { decodeForm, decodeText, notText } from './text.decoder.js';
+import { parsePairs, type Pair } from './params-decoder.js';
+import { readableOf, type Chunks } from './stream-guard.js';
+import { decodeForm, decodeText, notText } from './text-decoder.js';
 
 const CUT_SHORT = 'The body did not arrive whole.';
 const ENCODED = 'The body must have no Content-Encoding. Send it uncompressed.';

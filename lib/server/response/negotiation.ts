@@ -1,8 +1,7 @@
 import { NotAcceptableException } from '@nestjs/common';
 import Negotiator from 'negotiator';
 import { EVENT_STREAM_TYPE, JSON_TYPE, NDJSON_TYPE } from '../../http/codec/media-type.js';
-import { withoutCharset } from '../media-range.js';
-import type { Route } from '../routing/route.js';
+import { withoutCharset, type Route } from '../routing/route.js';
 import type { ServerExchange } from '../server-exchange.js';
 
 /** The media types that a route can answer with. Empty when its result decides. */

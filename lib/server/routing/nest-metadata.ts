@@ -1,4 +1,4 @@
-import type { Contract } from '../../contract/contract.description.js';
+import type { Contract } from '../../contract/contract.js';
 
 // Nest keeps these keys in a module that is no part of its public entry point.
 const ROUTE_ARGUMENTS = '__routeArguments__';

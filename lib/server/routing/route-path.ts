@@ -1,5 +1,5 @@
 import type { Pattern } from '../../contract/url-template.js';
-import { InvalidValueError } from '../../errors/invalid-value.error.js';
+import { InvalidValueError } from '../../errors/coapi-error.js';
 
 /** A URL template's path in the syntax of each router. */
 export interface RoutePath {

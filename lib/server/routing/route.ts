@@ -1,9 +1,7 @@
 import type { RequestMethod } from '@nestjs/common';
-import type {
-  MethodDescription,
-  ParameterDescription,
-} from '../../contract/contract.description.js';
+import type { MethodDescription, ParameterDescription } from '../../contract/contract.js';
 import type { UrlTemplate } from '../../contract/url-template.js';
+import { mediaTypeOf } from '../../http/codec/media-type.js';
 import type { RoutePath } from './route-path.js';
 
 /** On a controller class: its {@link ControllerPlan}. */
@@ -64,4 +62,18 @@ export interface Route extends BodyLimits {
 export interface ControllerPlan {
   readonly routes: readonly Route[];
   readonly problems: readonly string[];
+}
+
+export const MULTIPART_TYPE = 'multipart/form-data';
+export const TEXT_TYPE = 'text/plain';
+
+/** Whether `range`, which may end in a wildcard, covers `type`. */
+export function covers(range: string, type: string): boolean {
+  const wanted = mediaTypeOf(range);
+  if (!wanted.endsWith('/*')) return wanted === mediaTypeOf(type);
+  return wanted === '*/*' || mediaTypeOf(type).startsWith(wanted.slice(0, -1));
+}
+
+export function withoutCharset(type: string): string {
+  return type.replace(/;\s*charset=[^;,]*/gi, '');
 }

@@ -1,0 +1,112 @@
+import { STATUS_CODES } from 'node:http';
+import axios, {
+  type AxiosAdapter,
+  type AxiosResponse,
+  type InternalAxiosRequestConfig,
+} from 'axios';
+import { CoApiArgumentError } from '../errors/call-errors.js';
+import { InvalidValueError } from '../errors/coapi-error.js';
+import { Call, type CallSupervisor } from '../http/call.js';
+import { inboundRequests } from '../http/context.js';
+import { isStreamed, readBody } from '../http/decoded-response.js';
+import type { ClientResponse } from '../http/interceptor.js';
+import type { Pipeline } from '../http/request-draft.js';
+import { readConfig, type Ticket, type TicketedConfig } from './config.js';
+import { AxiosRequestView, toAxiosError } from './errors.js';
+import { applyAxiosOptions, type TransportKind } from './options.js';
+import { hasOwnDecoder, readLikeAxios, toAxiosHeaders } from './transforms.js';
+
+type Config = InternalAxiosRequestConfig & TicketedConfig;
+
+/** What a client's Axios adapter sends through. */
+export interface AdapterTarget {
+  readonly client: string;
+  readonly transport: TransportKind;
+  readonly pipeline: Pipeline;
+  readonly supervisor: CallSupervisor;
+}
+
+/** The Axios adapter that puts a client's pipeline under its Axios instance. */
+export function createAxiosAdapter(target: AdapterTarget): AxiosAdapter {
+  const { pipeline } = target;
+  const operation = { client: target.client, method: 'request' };
+
+  return async (config: Config): Promise<AxiosResponse> => {
+    const origin = config.coapi?.content;
+    const call = origin?.call ?? new Call(operation, pipeline.defaults.call);
+    let answer: AxiosResponse;
+    let accepted: boolean;
+    try {
+      const response = await send(target, call, config, origin);
+      const { status, headers } = response;
+      accepted =
+        !config.validateStatus ||
+        config.validateStatus(status) ||
+        call.settings.acceptStatus.includes(status);
+      const data =
+        origin &&
+        (isStreamed(origin.bodyType) || origin.bodyType === 'bytes' || !hasOwnDecoder(config))
+          ? readBody(call, response, origin.bodyType, accepted, pipeline.codecs)
+          : readLikeAxios(call, response, config, pipeline.codecs);
+
+      answer = {
+        status,
+        statusText: STATUS_CODES[status] ?? '',
+        headers: toAxiosHeaders(headers),
+        data,
+        config,
+        request: origin ? undefined : new AxiosRequestView(call),
+      };
+    } catch (error) {
+      if (config.signal?.aborted) throw new axios.CanceledError(undefined, config as never);
+      throw toAxiosError(error, config, call);
+    }
+    if (accepted) return answer;
+    const code =
+      answer.status >= 400 && answer.status < 500 ? 'ERR_BAD_REQUEST' : 'ERR_BAD_RESPONSE';
+    throw new axios.AxiosError(
+      `Request failed with status code ${answer.status}`,
+      code,
+      config,
+      (answer.request ??= new AxiosRequestView(call)),
+      answer,
+    );
+  };
+}
+
+function send(
+  target: AdapterTarget,
+  call: Call,
+  config: Config,
+  origin: Ticket['content'],
+): Promise<ClientResponse> {
+  const { pipeline, supervisor } = target;
+  let draft;
+  try {
+    applyAxiosOptions(config, call, target.transport);
+    draft = readConfig(config, origin, pipeline.defaults.baseUrl);
+    if (!origin) call.spellings = pipeline.defaults.spellings;
+    // Axios has its own entry for a Content-Type that is not set.
+    call.spell(Object.keys(config.headers).filter((name) => config.headers[name] !== null));
+  } catch (error) {
+    if (!(error instanceof InvalidValueError)) throw error;
+    const request = { method: String(config.method).toUpperCase(), url: config.url ?? '' };
+    throw new CoApiArgumentError(error.message, { ...call.describe(), ...request });
+  }
+  if (!origin) {
+    call.streaming = config.responseType === 'stream';
+    call.inbound = inboundRequests.getStore();
+  }
+  const { signal, cancelToken, timeout } = config;
+  if (origin && !signal && !cancelToken && !timeout) return pipeline.send(call, draft);
+
+  const cancel = (reason: unknown): void => call.abort(reason);
+  cancelToken?.subscribe(cancel);
+  return supervisor
+    .run(call, signal as AbortSignal | undefined, async () => {
+      const response = await pipeline.send(call, draft);
+      if (!Buffer.isBuffer(response.body)) call.download = response.body;
+      return response;
+    })
+    .finally(() => cancelToken?.unsubscribe(cancel));
+}

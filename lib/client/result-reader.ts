@@ -1,0 +1,81 @@
+import { Readable } from 'node:stream';
+import type { ExchangeOptions, StandardSchema } from '../contract/exchange-options.js';
+import { CoApiDecodeError } from '../errors/call-errors.js';
+import { redactorOf } from '../errors/redaction.js';
+import type { Call } from '../http/call.js';
+import type { Codecs } from '../http/codec/media-type.js';
+import { isSuccess, type DecodedResponse } from '../http/decoded-response.js';
+import { plainHeaders } from '../http/headers.js';
+import { secretsOf } from '../http/request-secrets.js';
+import { readItems } from '../http/stream/item-reader.js';
+
+/** Makes a method's result of an answer. It gives a Promise only if it has to. */
+export type ResultReader = (call: Call, answer: DecodedResponse) => unknown;
+
+export function compileResultReader(
+  options: ExchangeOptions,
+  codecs: Codecs,
+  mapError: (error: unknown) => unknown,
+): ResultReader {
+  const { returns = 'body', responseType, schema } = options;
+  if (returns === 'void') return () => undefined;
+  if (returns === 'headers') return (_call, { headers }) => plainHeaders(headers);
+
+  let body: ResultReader = (_call, { data }) => data;
+  if (responseType === 'items' || responseType === 'events') {
+    body = (call, { status, headers, data }) => {
+      // The body of an accepted error status is not what the method streams.
+      if (!isSuccess(status)) (data as Readable).destroy();
+      return readItems({
+        call,
+        status,
+        contentType: headers['content-type'],
+        body: isSuccess(status) ? (data as Readable) : Readable.from([]),
+        type: responseType,
+        codecs,
+        check: schema && ((item) => checkSchema(schema, item, call, status)),
+        mapError,
+      });
+    };
+  } else if (schema) {
+    body = (call, { status, data }) =>
+      isSuccess(status) ? checkSchema(schema, data, call, status) : data;
+  }
+  if (returns === 'body') return body;
+  return async (call, answer) => ({
+    status: answer.status,
+    headers: plainHeaders(answer.headers),
+    body: await body(call, answer),
+  });
+}
+
+const ISSUES_IN_MESSAGE = 3;
+
+/** What the schema makes of the value. Of its issues, only messages and paths are kept: the rest may quote the body. */
+export async function checkSchema(
+  schema: StandardSchema,
+  value: unknown,
+  call: Call,
+  status: number,
+): Promise<unknown> {
+  const result = await schema['~standard'].validate(value);
+  if (!result.issues) return result.value;
+  const redact = redactorOf(secretsOf(call.request));
+  const issues = Array.from(result.issues, ({ message, path = [] }) => ({
+    message: redact(message),
+    path: Array.from(path, (step) => {
+      const key = typeof step === 'object' ? step.key : step;
+      return typeof key === 'number' ? key : redact(String(key));
+    }),
+  }));
+  const summary = issues
+    .slice(0, ISSUES_IN_MESSAGE)
+    .map(({ path, message }) =>
+      `${path.join('.') || 'the value'}: ${message}`.replace(/\s+/g, ' '),
+    );
+  throw new CoApiDecodeError(
+    `the answer does not fit its schema: ${summary.join('; ')}`,
+    { status, issues },
+    call.describe(),
+  );
+}

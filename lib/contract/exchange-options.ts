@@ -1,0 +1,74 @@
+import type { CoApiCallError } from '../errors/call-errors.js';
+import type { RetrySetting } from '../features/retry/retry-options.js';
+import type { Duration } from '../schema/leaves.js';
+
+export const RETURNS = ['body', 'entity', 'headers', 'void'] as const;
+export const RESPONSE_TYPES = [
+  'auto',
+  'json',
+  'text',
+  'bytes',
+  'stream',
+  'items',
+  'events',
+] as const;
+
+/** Which part of the response a method gives. */
+export type Returns = (typeof RETURNS)[number];
+
+/** How the response's body is read. */
+export type ResponseType = (typeof RESPONSE_TYPES)[number];
+
+/** The options of `@HttpExchange` and its shortcuts. A method's beat its class's. */
+export interface ExchangeOptions {
+  /** A URL template with `{variables}`, joined to the class's URL and the base URL. */
+  url?: string;
+  /** The HTTP method. */
+  method?: string;
+  /** The `Accept` header. */
+  accept?: string | readonly string[];
+  /** The media type of the request's body. */
+  contentType?: string;
+  /** Headers for every call; `null` removes an inherited one. */
+  headers?: Readonly<Record<string, string | null>>;
+  /** The API version, placed as the client's `versioning` says. */
+  version?: string | number;
+  /** Which part of the response the method gives. Default `body`. */
+  returns?: Returns;
+  /** How the body is read. Default `auto`: by its media type. */
+  responseType?: ResponseType;
+  /** Checks the body, or each item of a stream. */
+  schema?: StandardSchema;
+  /** Error statuses that resolve instead of failing. */
+  acceptStatus?: readonly number[];
+  /** The deadline of the whole call. */
+  timeout?: Duration;
+  /** Merged over the client's retry settings. */
+  retry?: RetrySetting;
+  /** Gives the result of a call that failed. It gets the error, then the call's arguments. */
+  fallback?(error: CoApiCallError, ...args: unknown[]): unknown;
+}
+
+/** A whole response: what a method with `returns: 'entity'` gives. */
+export interface ResponseEntity<T = unknown> {
+  status: number;
+  /** By lower-case name. Only `set-cookie` is a list. */
+  headers: Record<string, string | string[] | undefined>;
+  body: T;
+}
+
+/** A validator that follows Standard Schema 1, as those of Zod, Valibot and ArkType do. */
+export interface StandardSchema {
+  readonly '~standard': {
+    readonly validate: (value: unknown) => StandardResult | Promise<StandardResult>;
+  };
+}
+
+/** What a Standard Schema makes of a value. */
+export interface StandardResult {
+  readonly value?: unknown;
+  readonly issues?: readonly {
+    readonly message: string;
+    readonly path?: readonly (PropertyKey | { readonly key: PropertyKey })[];
+  }[];
+}

@@ -1,0 +1,165 @@
+import { didYouMean } from '../errors/nearest-name.js';
+import {
+  DECORATOR_NAMES,
+  describeParameter,
+  hasParameter,
+  type MethodDescription,
+  type ParameterDescription,
+  type ParameterKind,
+} from './contract.js';
+import { RESPONSE_TYPES, RETURNS, type ExchangeOptions } from './exchange-options.js';
+import { PARAM_STYLES, VALUE_FORMATS } from './parameter-options.js';
+
+const OPTION_NAMES = Object.keys({
+  url: 0,
+  method: 0,
+  accept: 0,
+  contentType: 0,
+  headers: 0,
+  version: 0,
+  returns: 0,
+  responseType: 0,
+  schema: 0,
+  acceptStatus: 0,
+  timeout: 0,
+  retry: 0,
+  fallback: 0,
+} satisfies Record<keyof ExchangeOptions, 0>);
+
+const PARAMETER_OPTION_NAMES = Object.keys({
+  field: 0,
+  type: 0,
+  format: 0,
+  explode: 0,
+  keepSlashes: 0,
+  encoded: 0,
+  default: 0,
+  required: 0,
+  style: 0,
+  filename: 0,
+  contentType: 0,
+} satisfies Record<keyof ParameterDescription['options'], 0>);
+
+const MAP_KINDS: ParameterKind[] = ['path', 'param', 'header', 'cookie'];
+const SCALAR_TYPES = ['String', 'Number', 'Boolean', 'BigInt', 'Date', 'Array'];
+const SINGLE_KINDS: ParameterKind[] = ['body', 'baseUrl', 'url', 'method', 'options'];
+
+type Report = (problem: string, place?: string | ParameterDescription) => void;
+
+/** Adds to `problems` the mistakes of a method that show without any setting. */
+export function checkMethod(method: MethodDescription, problems: string[]): void {
+  const report: Report = (problem, at) => {
+    const place = typeof at === 'object' ? describeParameter(at) : at;
+    problems.push(`${method.label}${place ? `, ${place}` : ''}: ${problem}`);
+  };
+  checkOptions(method, report);
+  checkCombination(method, report);
+  checkPositions(method, report);
+  for (const parameter of method.parameters)
+    checkParameter(parameter, method.parameterTypes[parameter.index], report);
+}
+
+function checkOptions(method: MethodDescription, report: Report): void {
+  const { options } = method;
+  if (method.name === 'then') report('would make the client look like a Promise. Rename it.');
+  for (const key in options) {
+    if (!OPTION_NAMES.includes(key)) report(`${key} is no option.${didYouMean(key, OPTION_NAMES)}`);
+  }
+  if (options.method === undefined && !hasParameter(method, 'method')) {
+    report(
+      'has no HTTP method. Use @GetExchange or its like, `method`, or an @HttpMethod() parameter.',
+    );
+  }
+  if (Array.isArray(options.headers))
+    report("headers is a list. Write it like { 'X-Name': 'value' }.");
+  checkChoice('returns', options.returns, RETURNS, report);
+  checkChoice('responseType', options.responseType, RESPONSE_TYPES, report);
+  if (options.schema && typeof options.schema['~standard']?.validate !== 'function') {
+    report('schema is not a Standard Schema. Use one from Zod, Valibot, ArkType or their like.');
+  }
+  if (options.schema && options.responseType === 'stream') {
+    report("a schema cannot check a byte stream. Use responseType 'items', or remove the schema.");
+  }
+  if (options.fallback !== undefined && typeof options.fallback !== 'function') {
+    report('fallback must be a function: (error, ...args) => result.');
+  }
+}
+
+function checkChoice(
+  name: string,
+  value: unknown,
+  choices: readonly string[],
+  report: Report,
+): void {
+  if (value === undefined || choices.includes(value as string)) return;
+  report(`${name} cannot be ${JSON.stringify(value)}. Use one of ${choices.join(', ')}.`);
+}
+
+function checkCombination(method: MethodDescription, report: Report): void {
+  const { options, parameters } = method;
+  for (const parameter of parameters) {
+    if (!SINGLE_KINDS.includes(parameter.kind)) continue;
+    const alike = parameters.filter(({ kind }) => kind === parameter.kind);
+    if (alike[1] !== parameter) continue;
+    const positions = alike.map(({ index }) => index + 1).join(' and ');
+    report(`parameters ${positions} are each a ${DECORATOR_NAMES[parameter.kind]}. Keep one.`);
+  }
+  if (hasParameter(method, 'part')) {
+    if (hasParameter(method, 'body')) {
+      report('has two bodies, a @RequestBody and @RequestPart. Make the body a @RequestPart too.');
+    }
+    if (options.contentType && !/^\s*multipart\//i.test(options.contentType)) {
+      report(
+        `has a @RequestPart, but contentType ${options.contentType}. Set it to multipart/form-data.`,
+      );
+    }
+  }
+  if (hasParameter(method, 'url') && hasParameter(method, 'baseUrl'))
+    report('has both @RequestUrl and @BaseUrl. Keep one.');
+}
+
+/** In a list that is in order: the decorator is the only one so far at its position. */
+function isAlone({ index }: ParameterDescription, at: number): boolean {
+  return index === at;
+}
+
+function checkPositions({ parameters, parameterCount }: MethodDescription, report: Report): void {
+  if (parameters.length === parameterCount && parameters.every(isAlone)) return;
+  for (let index = 0; index < parameterCount; index++) {
+    const decorators = parameters.filter((parameter) => parameter.index === index);
+    if (decorators.length === 0) {
+      report(
+        "has no decorator. Add one, such as @RequestParam('name') or @RequestBody(); Nest's own do not count.",
+        `parameter ${index + 1}`,
+      );
+    } else if (decorators.length > 1 && decorators.some(({ options }) => !options.field)) {
+      report(
+        `has ${decorators.length} decorators. Keep one, or give each a \`field\`.`,
+        `parameter ${index + 1}`,
+      );
+    }
+  }
+}
+
+function checkParameter(parameter: ParameterDescription, type: unknown, reportAt: Report): void {
+  const { kind, name, options } = parameter;
+  const report: Report = (problem) => reportAt(problem, parameter);
+  for (const key in options) {
+    if (PARAMETER_OPTION_NAMES.includes(key)) continue;
+    report(`${key} is no option.${didYouMean(key, PARAMETER_OPTION_NAMES)}`);
+  }
+  const takesEntries = name === undefined && !options.field && MAP_KINDS.includes(kind);
+  if (takesEntries && SCALAR_TYPES.includes(Object(type).name)) {
+    report("has no name, and TypeScript keeps none of a parameter's. Give it one.");
+  }
+  checkChoice('style', options.style, PARAM_STYLES, report);
+  if (options.format !== undefined) {
+    const formats = VALUE_FORMATS[kind as keyof typeof VALUE_FORMATS];
+    if (formats && (name !== undefined || kind === 'body'))
+      checkChoice('format', options.format, formats, report);
+    else report('has a format, which only a named value or a body takes. Remove it.');
+  }
+  if (name === '' || (name === undefined && (kind === 'part' || kind === 'attribute'))) {
+    report('has an empty name. Give it one.');
+  }
+}

@@ -1,0 +1,89 @@
+import type { RetrySetting } from '../features/retry/retry-options.js';
+import type { Duration } from '../schema/leaves.js';
+
+export const PARAM_STYLES = ['repeat', 'comma', 'space', 'pipe', 'brackets', 'deepObject'] as const;
+
+/** How a list or an object is written in a query or a form. */
+export type ParamStyle = (typeof PARAM_STYLES)[number];
+
+/** `String`, `Number`, `Boolean`, `BigInt`, `Date`, `Object`, a class, or the types of properties. */
+export type ValueType =
+  | BigIntConstructor
+  | (abstract new (...args: never[]) => unknown)
+  | { readonly [property: string]: ValueType | readonly [ValueType] };
+
+/** The formats of each kind of parameter. */
+export const VALUE_FORMATS = {
+  path: ['json', 'simple', 'label', 'matrix'],
+  param: ['json'],
+  header: ['json', 'simple'],
+  cookie: ['json', 'simple'],
+  body: ['json'],
+} as const;
+
+/** JSON text, or one of OpenAPI's styles: `a,1` (simple), `.a,1` (label), `;name=a,1` (matrix). */
+export type ValueFormat = (typeof VALUE_FORMATS)['path'][number];
+
+/** What the decorators of named values share. */
+export interface ValueOptions {
+  /**
+   * Takes the value from this property of the argument. Several decorators with a `field` may
+   * share one parameter, which gathers them in one object.
+   */
+  field?: string;
+  /**
+   * What a controller converts the value to, where the compiler leaves no trace of its type:
+   * `Number` for a `field` or a union, `[Number]` for a list of numbers. Clients ignore it.
+   */
+  type?: ValueType | readonly [ValueType];
+  /** How a named value is written. `label` and `matrix` are for a path, `simple` is not for a query. */
+  format?: ValueFormat;
+  /** With a style as `format`: an object is `a=1,b=2`, and a label or a matrix repeats for each item. */
+  explode?: boolean;
+}
+
+/** The options of `@RequestBody`. */
+export interface RequestBodyOptions extends Pick<ValueOptions, 'type'> {
+  /** A string or `null` is a value to write as JSON, not finished text or a missing body. */
+  format?: 'json';
+}
+
+/** The options of `@PathVariable`. */
+export interface PathVariableOptions extends ValueOptions {
+  /** Lets the value span several segments. */
+  keepSlashes?: boolean;
+  /** The value is percent-encoded already. */
+  encoded?: boolean;
+}
+
+/** The options of `@RequestHeader` and `@CookieValue`. */
+export interface OptionalValueOptions extends ValueOptions {
+  /** Sent when the argument is `null` or `undefined`. */
+  default?: unknown;
+  /** Fails the call when there is no value. */
+  required?: boolean;
+}
+
+/** The options of `@RequestParam`. */
+export interface RequestParamOptions extends OptionalValueOptions {
+  /** Default `repeat`: `id=1&id=2`. */
+  style?: ParamStyle;
+}
+
+/** The options of `@RequestPart`. */
+export interface RequestPartOptions extends Pick<ValueOptions, 'field' | 'type'> {
+  /** The file name, for a value that has none of its own. */
+  filename?: string;
+  /** The part's media type, for a value that has none of its own. */
+  contentType?: string;
+}
+
+/** The argument of a `@CallOptions()` parameter: settings for one call. */
+export interface CallOptions {
+  /** Cancels the call, which then rejects with the signal's reason. */
+  signal?: AbortSignal;
+  timeout?: Duration;
+  retry?: RetrySetting;
+  /** Further headers; `null` removes one. */
+  headers?: Readonly<Record<string, string | null | undefined>>;
+}

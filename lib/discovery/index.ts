@@ -1,1 +1,0 @@
-export type { DiscoverySettings } from './discovery.settings.js';

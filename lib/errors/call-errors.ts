@@ -1,0 +1,203 @@
+import { inspect, type InspectOptions } from 'node:util';
+import {
+  BadGatewayException,
+  GatewayTimeoutException,
+  ServiceUnavailableException,
+  type HttpException,
+} from '@nestjs/common';
+import { CoApiError } from './coapi-error.js';
+import { plainText, redactData, redactHeaders, redactUrl } from './redaction.js';
+
+/** The call that an error belongs to. */
+export interface CallInfo {
+  readonly client: string;
+  readonly operation: string;
+  readonly method: string;
+  readonly url: string;
+  readonly attempts: number;
+  readonly sent?: boolean;
+}
+
+/** The base of the errors that a call can fail with. */
+export class CoApiCallError extends CoApiError implements CallInfo {
+  /** The client's name. */
+  readonly client: string;
+  /** The name of the contract's method. */
+  readonly operation: string;
+  /** The HTTP method. */
+  readonly method: string;
+  /** The URL, with query values masked. */
+  readonly url: string;
+  /** How many requests were tried. */
+  readonly attempts: number;
+  /** `false` when every attempt provably never left, so no server can have acted on the call. */
+  readonly sent: boolean;
+
+  constructor(reason: string, call: CallInfo, options?: ErrorOptions) {
+    const url = redactUrl(call.url);
+    const request = `${call.method} ${url}`.trim();
+    const tries = call.attempts > 1 ? `, ${call.attempts} attempts` : '';
+    super(
+      plainText(`${call.client}.${call.operation}${request && ` (${request}${tries})`}: ${reason}`),
+      options,
+    );
+    this.client = call.client;
+    this.operation = call.operation;
+    this.method = call.method;
+    this.url = url;
+    this.attempts = call.attempts;
+    this.sent = call.sent ?? call.attempts > 0;
+  }
+}
+
+/** An argument cannot be sent faithfully. */
+export class CoApiArgumentError extends CoApiCallError {}
+
+/** No token could be had for an attempt, which was then not sent. */
+export class CoApiAuthError extends CoApiCallError {
+  /** The authorization server's error code, such as `invalid_client`, if it gave one. */
+  readonly code: string | undefined;
+
+  constructor(reason: string, call: CallInfo, code?: string) {
+    super(reason, call);
+    this.code = code;
+  }
+}
+
+/** There was nowhere to send the request: no instance, an open circuit, or a closed client. */
+export class CoApiUnavailableError extends CoApiCallError {}
+
+/** No whole answer came: the connection could not be made, or broke. */
+export class CoApiNetworkError extends CoApiCallError {
+  /** The cause's code, such as `ECONNREFUSED`. */
+  readonly code: string;
+  readonly #attemptSent: boolean;
+
+  constructor(failure: { code: string; reason: string; sent: boolean }, call: CallInfo) {
+    const { code, reason, sent } = failure;
+    super(reason.includes(code) ? reason : `${reason} (${code})`, {
+      ...call,
+      sent: sent || (call.sent ?? false),
+    });
+    this.code = code;
+    this.#attemptSent = sent;
+  }
+
+  /** @internal Like `sent`, for the failed attempt alone. */
+  get attemptSent(): boolean {
+    return this.#attemptSent;
+  }
+}
+
+/** The setting whose time ran out. */
+export type TimeoutKind = 'timeout' | 'connectTimeout' | 'readTimeout';
+
+const WAITED_FOR: Record<TimeoutKind, string> = {
+  timeout: 'the call did not finish',
+  connectTimeout: 'no connection was made',
+  readTimeout: 'the server sent nothing',
+};
+
+/** A timeout ran out. */
+export class CoApiTimeoutError extends CoApiCallError {
+  /** Which timeout it was. */
+  readonly kind: TimeoutKind;
+  /** Its length, in milliseconds. */
+  readonly limit: number;
+
+  constructor(kind: TimeoutKind, limit: number, call: CallInfo) {
+    super(`${WAITED_FOR[kind]} within its ${kind} of ${limit} ms`, call);
+    this.kind = kind;
+    this.limit = limit;
+  }
+}
+
+/** One complaint of a schema. */
+export interface SchemaIssue {
+  readonly message: string;
+  readonly path: readonly (string | number)[];
+}
+
+/** The answer cannot be used: a bad body, a failed schema, or a size limit. */
+export class CoApiDecodeError extends CoApiCallError {
+  /** The HTTP status of the answer. */
+  readonly status: number;
+  /** What the schema found, if it was the schema that failed. */
+  readonly issues: readonly SchemaIssue[];
+  /** The start of the text that could not be decoded. */
+  readonly text: string;
+
+  constructor(
+    reason: string,
+    details: { status: number; issues?: readonly SchemaIssue[]; text?: string },
+    call: CallInfo,
+  ) {
+    super(details.text ? `${reason}; it starts ${JSON.stringify(details.text)}` : reason, call);
+    this.status = details.status;
+    this.issues = details.issues ?? [];
+    this.text = details.text ?? '';
+  }
+}
+
+type Headers = Readonly<Record<string, string | string[] | undefined>>;
+
+/**
+ * The server answered with a status outside 2xx. `headers` and `body` hold what was received; the
+ * logged forms of the error show copies without the request's secrets, which servers often echo.
+ */
+export class CoApiResponseError<Body = unknown> extends CoApiCallError {
+  /** The HTTP status. */
+  readonly status: number;
+  readonly #headers: Headers;
+  readonly #body: Body;
+  readonly #secrets: readonly string[];
+
+  constructor(
+    response: { status: number; headers: Headers; body: Body },
+    call: CallInfo,
+    secrets: readonly string[] = [],
+  ) {
+    super(`the server answered ${response.status}`, call);
+    this.status = response.status;
+    this.#headers = response.headers;
+    this.#body = response.body;
+    this.#secrets = secrets;
+  }
+
+  /** The response's headers, by lower-case name. */
+  get headers(): Headers {
+    return this.#headers;
+  }
+
+  /** The decoded body, or its text if it cannot be decoded. */
+  get body(): Body {
+    return this.#body;
+  }
+
+  override toJSON(): Record<string, unknown> {
+    return {
+      ...super.toJSON(),
+      headers: redactHeaders(this.#headers, this.#secrets),
+      body: redactData(this.#body, this.#secrets),
+    };
+  }
+
+  /** @internal */
+  [inspect.custom](_depth: number, options: InspectOptions): string {
+    const { name, message, ...fields } = this.toJSON();
+    return `${this.stack ?? `${name}: ${message}`} ${inspect(fields, options)}`;
+  }
+}
+
+/**
+ * The exception to show the app's own caller for a failed call: 504 for a timeout, 503 when the
+ * service is unavailable, else 502. Its response says nothing of the remote service.
+ */
+export function toHttpException(error: unknown): HttpException {
+  const options = { cause: error };
+  if (error instanceof CoApiTimeoutError) return new GatewayTimeoutException(undefined, options);
+  if (error instanceof CoApiUnavailableError) {
+    return new ServiceUnavailableException(undefined, options);
+  }
+  return new BadGatewayException(undefined, options);
+}

@@ -1,0 +1,46 @@
+/** The base of every error that this library raises. */
+export class CoApiError extends Error {
+  constructor(message: string, options?: ErrorOptions) {
+    super(message, options);
+    Object.defineProperty(this, 'name', {
+      value: new.target.name,
+      writable: true,
+      configurable: true,
+    });
+  }
+
+  /** The error as plain data, safe to log. */
+  toJSON(): Record<string, unknown> {
+    return { name: this.name, message: this.message, ...(this as object) };
+  }
+}
+
+/** Contracts or settings are wrong. Raised at start-up, with every mistake that was found. */
+export class CoApiDefinitionError extends CoApiError {
+  /** One line a mistake: where it is, what is wrong, and the cure. */
+  readonly problems: readonly string[];
+
+  constructor(problems: readonly string[]) {
+    const distinct = [...new Set(problems)];
+    const count = distinct.length === 1 ? '1 problem' : `${distinct.length} problems`;
+    super([`CoApi found ${count}:`, ...distinct].join('\n  - '));
+    this.problems = distinct;
+  }
+}
+
+/**
+ * Raised by code that sees a value but not where it came from. The caller adds that, and turns it
+ * into an argument error or a start-up problem. The message never quotes a value that may be secret.
+ */
+export class InvalidValueError extends CoApiError {}
+
+/** Runs `action`, and hands the message of an {@link InvalidValueError} to `report`. */
+export function reportInvalid<T>(action: () => T, report: (reason: string) => void): T | undefined {
+  try {
+    return action();
+  } catch (error) {
+    if (!(error instanceof InvalidValueError)) throw error;
+    report(error.message);
+    return undefined;
+  }
+}

@@ -1,0 +1,100 @@
+import { Logger } from '@nestjs/common';
+import { describeFailure } from '../../../errors/redaction.js';
+import { Cancellation } from '../../../http/cancellation.js';
+import { TokenError, unlessAborted } from '../credentials.js';
+import type { Grant } from './token-provider.js';
+
+/** Keeps the current refresh token across restarts. */
+export interface RefreshTokenStore {
+  /** The stored token, which beats `auth.refreshToken`. Asked before each refresh. */
+  load(): string | null | undefined | Promise<string | null | undefined>;
+  /** Called when the server has replaced the token, before the new access token is used. */
+  save(refreshToken: string): unknown;
+}
+
+const logger = new Logger('CoApi');
+
+/**
+ * Holds a refresh token through its rotations. Its uses take turns, because a server that sees a
+ * replaced token again revokes the whole grant.
+ */
+export class RefreshTokenGrant implements Grant {
+  #current: string | undefined;
+  /** What the store is known to hold. After a failed save, that is older than `#current`. */
+  #stored: string | undefined;
+  #turn: Promise<unknown> = Promise.resolve();
+  #warned = false;
+
+  constructor(
+    first: string | undefined,
+    private readonly store: { readonly value: RefreshTokenStore } | undefined,
+    private readonly storeTimeout: number,
+  ) {
+    this.#current = first;
+  }
+
+  redeem: Grant['redeem'] = (send) => {
+    const answer = this.#turn.then(async () => {
+      const token = await this.#load();
+      const fields = await send({ grant_type: 'refresh_token', refresh_token: token });
+      const { refresh_token: next } = fields;
+      if (typeof next === 'string' && next && next !== token) await this.#rotate(next, token);
+      return fields;
+    });
+    this.#turn = answer.catch(() => {});
+    return answer;
+  };
+
+  /** Resolves when no refresh is under way. The server may have replaced the token by now. */
+  async settled(): Promise<void> {
+    for (let turn; turn !== this.#turn;) await (turn = this.#turn);
+  }
+
+  async #load(): Promise<string> {
+    const stored = await this.#withStore((store) => store.load()).catch((error) => {
+      const reason = describeFailure(error, [this.#current ?? '', this.#stored ?? '']);
+      throw new TokenError(`auth.refreshTokenStore could not load the refresh token: ${reason}`);
+    });
+    if (stored && typeof stored !== 'string') {
+      throw new TokenError('auth.refreshTokenStore must load the refresh token as text.');
+    }
+    // A file that somebody has edited ends in a line break.
+    const token = stored?.trim();
+    if (token && token !== this.#stored) this.#current = this.#stored = token;
+    if (this.#current) return this.#current;
+    throw new TokenError('auth.refreshTokenStore is empty. Fill it, or set auth.refreshToken.');
+  }
+
+  async #rotate(next: string, previous: string): Promise<void> {
+    this.#current = next;
+    if (!this.store && !this.#warned) {
+      this.#warned = true;
+      logger.warn(
+        'The authorization server replaced auth.refreshToken, and a restart will lose the new ' +
+          'one. Set auth.refreshTokenStore to keep it.',
+      );
+    }
+    try {
+      await this.#withStore((store) => store.save(next));
+      this.#stored = next;
+    } catch (error) {
+      logger.error(
+        'auth.refreshTokenStore could not save the new refresh token, so a restart will lose it: ' +
+          describeFailure(error, [next, previous]),
+      );
+    }
+  }
+
+  /** A store that hangs must not hold the turn for ever. */
+  async #withStore<T>(use: (store: RefreshTokenStore) => T | Promise<T>): Promise<T | undefined> {
+    if (!this.store) return undefined;
+    const wait = new Cancellation();
+    const giveUp = (): void => wait.abort(`it did not answer within ${this.storeTimeout} ms`);
+    const timer = setTimeout(giveUp, this.storeTimeout).unref();
+    try {
+      return await unlessAborted(Promise.resolve(use(this.store.value)), wait);
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+}

@@ -1,0 +1,186 @@
+import { channel } from 'node:diagnostics_channel';
+import { Logger } from '@nestjs/common';
+import { CoApiDefinitionError, InvalidValueError } from '../../../errors/coapi-error.js';
+import { describeFailure } from '../../../errors/redaction.js';
+import { Call } from '../../../http/call.js';
+import { Cancellation } from '../../../http/cancellation.js';
+import type { ClientRequest } from '../../../http/client-request.js';
+import { secretsOf } from '../../../http/request-secrets.js';
+import { TokenError, unlessAborted, valueOf } from '../credentials.js';
+import {
+  toExpirableToken,
+  type ExpirableToken,
+  type ExpirableTokenProvider,
+} from './expirable-token.js';
+
+/** Published on `coapi:token` when a token cache has fetched a token, or has failed to. */
+export interface TokenMessage {
+  /** The client whose call caused the fetch, if one did. */
+  readonly client: string | undefined;
+  /** No call waited for it: the old token was still valid. */
+  readonly background: boolean;
+  readonly outcome: 'success' | 'failure';
+  /** Milliseconds. */
+  readonly duration: number;
+  /** When the new token ends, in epoch milliseconds. */
+  readonly expireAt: number | undefined;
+}
+
+export const tokenChannel = channel('coapi:token');
+
+/** The options of {@link CachedExpirableTokenProvider}. */
+export interface TokenCacheOptions {
+  /** Whose token a request needs, as text or a number. Without it, all requests share one token. */
+  key?: (request: ClientRequest) => unknown;
+  /** How many keys are kept; the least recently used goes first. Default 10,000. */
+  maxKeys?: number;
+  /** Milliseconds before expiry from which to refresh, at most a quarter of a token's life. Default 60,000. */
+  refreshMargin?: number;
+  /** Milliseconds after which a fetch is given up. Default 30,000. */
+  timeout?: number;
+}
+
+interface KeptToken {
+  readonly token: ExpirableToken;
+  refreshAt: number;
+}
+
+export const DEFAULT_FETCH_TIMEOUT = 30_000;
+const MAX_MARGIN_SHARE = 1 / 4;
+const MIN_REFRESH_PAUSE = 1000;
+const MAX_OPTION = 2 ** 31 - 1;
+const TOKEN_CACHE = Symbol.for('nestjs-coapi:token-cache');
+const logger = new Logger('CoApi');
+
+/**
+ * Keeps a provider's tokens. It makes one fetch however many calls wait, keeps no failure, and
+ * refreshes in the background when a token is used shortly before its end.
+ */
+export class CachedExpirableTokenProvider implements ExpirableTokenProvider {
+  readonly #provider: ExpirableTokenProvider;
+  readonly #key: TokenCacheOptions['key'];
+  readonly #limits: Required<Omit<TokenCacheOptions, 'key'>>;
+  /** The least recently used first. */
+  readonly #tokens = new Map<string, KeptToken>();
+  readonly #fetches = new Map<string, Promise<ExpirableToken>>();
+
+  constructor(provider: ExpirableTokenProvider, options: TokenCacheOptions = {}) {
+    const { maxKeys = 10_000, refreshMargin = 60_000, timeout = DEFAULT_FETCH_TIMEOUT } = options;
+    this.#provider = provider;
+    this.#key = options.key;
+    this.#limits = { maxKeys, refreshMargin, timeout };
+    const problems = Object.entries(this.#limits).flatMap(([name, value]) => {
+      const min = name === 'refreshMargin' ? 0 : 1;
+      if (typeof value === 'number' && value >= min && value <= MAX_OPTION) return [];
+      return `CachedExpirableTokenProvider: ${name} must be a number from ${min} to ${MAX_OPTION}.`;
+    });
+    if (problems.length > 0) throw new CoApiDefinitionError(problems);
+  }
+
+  /** The kept token while it is valid, else a new one. */
+  async getToken(request?: ClientRequest): Promise<ExpirableToken> {
+    return this.peek(request) ?? this.#fetch(this.#keyOf(request), request);
+  }
+
+  /** Forgets a token that was refused, unless a newer one has taken its place. */
+  evict(token: ExpirableToken, request?: ClientRequest): void {
+    const key = this.#keyOf(request);
+    if (this.#tokens.get(key)?.token === token) this.#tokens.delete(key);
+  }
+
+  /** @internal The kept token, if it is valid. Starts the background refresh when that is due. */
+  peek(request?: ClientRequest): ExpirableToken | undefined {
+    const key = this.#keyOf(request);
+    const kept = this.#tokens.get(key);
+    if (!kept) return undefined;
+    const now = Date.now();
+    if (now >= kept.token.expireAt) return undefined;
+    if (this.#key) this.#keep(key, kept);
+    if (now >= kept.refreshAt && !this.#fetches.has(key)) this.#refresh(key, kept, request);
+    return kept.token;
+  }
+
+  /** @internal Marks the class in both module formats. */
+  get [TOKEN_CACHE](): true {
+    return true;
+  }
+
+  #keyOf(request: ClientRequest | undefined): string {
+    if (!this.#key) return '';
+    const key = request && this.#key(request);
+    if (typeof key === 'string' && key !== '') return key;
+    if (Number.isFinite(key) || typeof key === 'bigint') return String(key);
+    // Any stand-in for the key would give one user's token to another.
+    throw new InvalidValueError('key(request) must give text or a number for every request.');
+  }
+
+  #keep(key: string, kept: KeptToken): void {
+    this.#tokens.delete(key);
+    this.#tokens.set(key, kept);
+    if (this.#tokens.size > this.#limits.maxKeys) {
+      this.#tokens.delete(this.#tokens.keys().next().value!);
+    }
+  }
+
+  #refresh(key: string, kept: KeptToken, request: ClientRequest | undefined): void {
+    // Holds only if this fetch brings nothing better: the next comes after half the time left.
+    const now = Date.now();
+    kept.refreshAt = now + Math.max(MIN_REFRESH_PAUSE, (kept.token.expireAt - now) / 2);
+    this.#fetch(key, request).catch((failure: unknown) => {
+      const reason = describeFailure(failure, [kept.token.token, ...secretsOf(request)]);
+      const client = request ? `${request.operation.client}: ` : '';
+      logger.warn(`${client}a token could not be refreshed ahead of its expiry: ${reason}`);
+    });
+  }
+
+  #fetch(key: string, request: ClientRequest | undefined): Promise<ExpirableToken> {
+    let fetch = this.#fetches.get(key);
+    if (!fetch) {
+      fetch = this.#load(key, request).finally(() => this.#fetches.delete(key));
+      this.#fetches.set(key, fetch);
+    }
+    return fetch;
+  }
+
+  async #load(key: string, request: ClientRequest | undefined): Promise<ExpirableToken> {
+    const { timeout, refreshMargin } = this.#limits;
+    const shared = request && detach(request);
+    const fetch = shared?.call ?? new Cancellation();
+    const giveUp = (): void => fetch.abort(new TokenError(`none came within ${timeout} ms`));
+    const timer = setTimeout(giveUp, timeout).unref();
+    const start = performance.now();
+    const background = Date.now() < (this.#tokens.get(key)?.token.expireAt ?? 0);
+    let token: ExpirableToken | undefined;
+    try {
+      const given = valueOf(this.#provider.getToken(shared), fetch);
+      token = toExpirableToken(await unlessAborted(given, fetch));
+      const life = token.expireAt - Date.now();
+      const margin = Math.min(refreshMargin, life * MAX_MARGIN_SHARE);
+      if (life > 0) this.#keep(key, { token, refreshAt: token.expireAt - margin });
+      return token;
+    } finally {
+      clearTimeout(timer);
+      if (tokenChannel.hasSubscribers) {
+        tokenChannel.publish({
+          client: request?.operation.client,
+          background,
+          outcome: token ? 'success' : 'failure',
+          duration: performance.now() - start,
+          expireAt: token?.expireAt,
+        } satisfies TokenMessage);
+      }
+    }
+  }
+}
+
+/** Whether the value is a cache, or the prototype of one. */
+export function isTokenCache(value: unknown): value is CachedExpirableTokenProvider {
+  return TOKEN_CACHE in Object(value);
+}
+
+/** The request without its caller's cancellation, for a fetch that other calls wait for too. */
+function detach(request: ClientRequest): ClientRequest {
+  const call = new Call(request.operation, request.call.settings);
+  call.inbound = request.call.inbound;
+  return request.within(call);
+}

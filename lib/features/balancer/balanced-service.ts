@@ -1,0 +1,134 @@
+import type { Operation } from '../../http/client-request.js';
+import {
+  choiceChannel,
+  outcomeChannel,
+  type ChoiceMessage,
+  type OutcomeMessage,
+} from './channels.js';
+import { DiscoveryFeed, type DiscoveryClient } from './discovery-feed.js';
+import { HealthMonitor, type Probe } from './health-monitor.js';
+import { InstancePool, type Member } from './instance-pool.js';
+import { InstanceSelector } from './instance-selector.js';
+import type { Outcome } from './outcome.js';
+import type { ResolvedInstance } from './service-instance.js';
+import type { BalancingOptions } from './service-settings.js';
+import { measure } from './strategies/least-loaded.js';
+import type { Strategy } from './strategies/strategy.js';
+
+/** What a service is built from, besides its options. */
+export interface ServiceParts {
+  readonly strategy: Strategy;
+  readonly discovery: { readonly value: DiscoveryClient } | undefined;
+  /** Without it there are no health checks. */
+  readonly probe: Probe | undefined;
+  /** How to give the service instances, for the error of a call that finds none. */
+  readonly cure: string;
+}
+
+/** One request to one instance, from its start. */
+export interface Lease {
+  readonly member: Member;
+  readonly operation: Operation;
+  readonly epoch: number;
+  readonly startedAt: number;
+}
+
+/** Finds a service by its id, with case ignored. */
+export type ServiceLookup = (serviceId: string) => BalancedService;
+
+/** One service: its pool, what fills and checks the pool, and what chooses from it. */
+export class BalancedService {
+  readonly pool: InstancePool;
+  readonly selector: InstanceSelector;
+  readonly #health: HealthMonitor | undefined;
+  #feed: DiscoveryFeed | undefined;
+  #state: 'new' | 'started' | 'closed' = 'new';
+
+  constructor(
+    readonly id: string,
+    readonly options: BalancingOptions,
+    private readonly parts: ServiceParts,
+  ) {
+    this.pool = new InstancePool(id, options.ejection);
+    this.selector = new InstanceSelector(this.pool, parts.strategy, options);
+    if (options.healthCheck && parts.probe) {
+      this.#health = new HealthMonitor(this.pool, options.healthCheck, parts.probe);
+    }
+  }
+
+  get empty(): boolean {
+    return this.pool.members.length === 0;
+  }
+
+  /** Why the pool is empty. */
+  get emptiness(): string {
+    const start = `service ${this.id} has no instance`;
+    if (!this.#feed) return `${start}. ${this.parts.cure}`;
+    const { failure } = this.#feed;
+    return failure ? `${start}, as discovery failed: ${failure}` : `${start}: discovery lists none`;
+  }
+
+  /** Sets the fixed list. An empty one leaves the service to discovery. */
+  configure(instances: readonly ResolvedInstance[]): void {
+    const { discovery } = this.parts;
+    if (this.#state === 'closed') return;
+    if (instances.length > 0 || !discovery) {
+      this.#feed?.close();
+      this.#feed = undefined;
+      this.#replace(instances);
+    } else if (!this.#feed) {
+      const refresh = this.options.refresh ?? 30_000;
+      this.#replace([]);
+      this.#feed = new DiscoveryFeed(this.id, discovery, refresh, (list) => this.#replace(list));
+      if (this.#state === 'started') this.#feed.start();
+    }
+  }
+
+  /** Starts discovery and health checks, unless that has been done. */
+  start(): void {
+    if (this.#state !== 'new') return;
+    this.#state = 'started';
+    this.#health?.watch();
+    this.#feed?.start();
+  }
+
+  /** Gives discovery a chance to fill an empty pool. */
+  async fill(): Promise<void> {
+    this.start();
+    if (this.empty) await this.#feed?.demand();
+  }
+
+  close(): void {
+    this.#state = 'closed';
+    this.#feed?.close();
+    this.#health?.close();
+  }
+
+  begin(member: Member, operation: Operation): Lease {
+    const epoch = this.pool.begin(member);
+    const lease = { member, operation, epoch, startedAt: performance.now() };
+    if (choiceChannel.hasSubscribers) choiceChannel.publish(this.#describe(lease));
+    return lease;
+  }
+
+  end(lease: Lease, outcome: Outcome, status?: number): void {
+    const now = performance.now();
+    const duration = now - lease.startedAt;
+    measure(lease.member, outcome, duration, now);
+    if (outcomeChannel.hasSubscribers) {
+      const message: OutcomeMessage = { ...this.#describe(lease), outcome, status, duration };
+      outcomeChannel.publish(message);
+    }
+    this.pool.end(lease.member, lease.epoch, outcome);
+  }
+
+  #describe({ member, operation }: Lease): ChoiceMessage {
+    const { client, method } = operation;
+    return { serviceId: this.id, url: member.instance.url, client, operation: method };
+  }
+
+  #replace(instances: readonly ResolvedInstance[]): void {
+    this.pool.replace(instances);
+    if (this.#state === 'started') this.#health?.watch();
+  }
+}

@@ -1,0 +1,170 @@
+import { Logger } from '@nestjs/common';
+import { ejectionChannel, type EjectionMessage } from './channels.js';
+import type { Outcome } from './outcome.js';
+import type { InstanceStatus, ResolvedInstance } from './service-instance.js';
+import type { EjectionSettings } from './service-settings.js';
+
+/** An instance in a pool, with what has been learned of it. */
+export class Member {
+  /** An ejected instance is `out`, then `due` for a trial call, then on `trial` while that runs. */
+  standing: 'in' | 'out' | 'due' | 'trial' = 'in';
+  /** Changes with each ejection, trial and return: an attempt begun before one is not counted. */
+  epoch = 0;
+  /** Failed attempts in a row. */
+  failures = 0;
+  /** How long its latest ejection lasts, and when that ends. */
+  outFor = 0;
+  outUntil = 0;
+  /** The latest health check passed, or there has been none. */
+  healthy = true;
+  inFlight = 0;
+  /** Recent milliseconds to a good answer; 0 until there has been one. */
+  latency = 0;
+  /** The recent share of attempts without a good answer. */
+  errorRate = 0;
+  measuredAt = -Infinity;
+  /** Comparisons that it has lost under `least-loaded` since it last won. */
+  passedOver = 0;
+  /** Its place in this process's order of preference for a subset. */
+  rank: number | undefined;
+
+  constructor(public instance: ResolvedInstance) {}
+
+  get available(): boolean {
+    return this.healthy && (this.standing === 'in' || this.standing === 'due');
+  }
+
+  get status(): InstanceStatus {
+    const state = !this.healthy ? 'unhealthy' : this.standing === 'in' ? 'up' : 'ejected';
+    return { ...this.instance, state, inFlight: this.inFlight };
+  }
+}
+
+const logger = new Logger('CoApi');
+
+/** The instances of one service, and which of them may be given calls. It needs no timer. */
+export class InstancePool {
+  #members: readonly Member[] = [];
+  #available: readonly Member[] | undefined;
+  /** When the first ejected instance is due for its trial. */
+  #nextDue = Infinity;
+  readonly #ejection: Required<EjectionSettings<number>> | undefined;
+
+  constructor(
+    private readonly serviceId: string,
+    ejection: false | EjectionSettings<number> = {},
+  ) {
+    if (!ejection) return;
+    const { failures = 3, duration = 1000, maxDuration = Math.max(30_000, duration) } = ejection;
+    this.#ejection = { failures, duration, maxDuration };
+  }
+
+  get members(): readonly Member[] {
+    return this.#members;
+  }
+
+  /** The members that are up or due for a trial. It is the same array until that changes. */
+  get available(): readonly Member[] {
+    if (this.#nextDue !== Infinity) this.#admitDue(performance.now());
+    return (this.#available ??= this.#members.filter((member) => member.available));
+  }
+
+  /** Instances are told apart by URL. Those that stay keep their state. */
+  replace(instances: readonly ResolvedInstance[]): void {
+    const known = new Map(this.#members.map((member) => [member.instance.url, member]));
+    const next = new Map<string, Member>();
+    for (const instance of instances) {
+      if (next.has(instance.url)) continue;
+      const member = known.get(instance.url) ?? new Member(instance);
+      member.instance = instance;
+      next.set(instance.url, member);
+    }
+    this.#members = [...next.values()];
+    this.#available = undefined;
+  }
+
+  /** An attempt starts. Returns the epoch to end it with. */
+  begin(member: Member): number {
+    member.inFlight++;
+    if (member.standing === 'due') {
+      member.epoch++;
+      this.#move(member, 'trial');
+    }
+    return member.epoch;
+  }
+
+  end(member: Member, epoch: number, outcome: Outcome): void {
+    member.inFlight--;
+    if (!this.#ejection || epoch !== member.epoch) return;
+    if (outcome === 'success' || outcome === 'error') {
+      member.failures = 0;
+      if (member.standing !== 'in') this.#restore(member);
+    } else if (outcome === 'cancelled') {
+      if (member.standing === 'trial') this.#move(member, 'due');
+    } else if (member.standing === 'trial') {
+      this.#eject(member, Math.min(member.outFor * 2, this.#ejection.maxDuration));
+    } else if (member.standing === 'in') {
+      if (outcome === 'failure' && ++member.failures < this.#ejection.failures) return;
+      const why = outcome === 'failure' ? `failed ${member.failures} in a row` : 'is unreachable';
+      logger.warn(`${this.#nameOf(member)} ${why}. It sits out until a trial call succeeds.`);
+      this.#eject(member, Math.min(this.#ejection.duration, this.#ejection.maxDuration));
+    }
+  }
+
+  /** Takes in the result of a health check: what was wrong, if anything. */
+  setHealth(member: Member, problem: string | undefined): void {
+    const healthy = problem === undefined;
+    if (healthy === member.healthy) return;
+    member.healthy = healthy;
+    this.#available = undefined;
+    if (healthy) logger.log(`${this.#nameOf(member)} passes its health check again.`);
+    else logger.warn(`${this.#nameOf(member)} fails its health check: ${problem}`);
+    this.#publish(member, { state: healthy ? 'restored' : 'ejected', source: 'health-check' });
+  }
+
+  #eject(member: Member, duration: number): void {
+    member.epoch++;
+    member.outFor = duration;
+    member.outUntil = performance.now() + duration;
+    this.#nextDue = Math.min(this.#nextDue, member.outUntil);
+    this.#move(member, 'out');
+    this.#publish(member, { state: 'ejected', source: 'calls', duration });
+  }
+
+  #restore(member: Member): void {
+    member.epoch++;
+    this.#move(member, 'in');
+    logger.log(`${this.#nameOf(member)} answers again.`);
+    this.#publish(member, { state: 'restored', source: 'calls' });
+  }
+
+  #admitDue(now: number): void {
+    if (now < this.#nextDue) return;
+    this.#nextDue = Infinity;
+    for (const member of this.#members) {
+      if (member.standing !== 'out') continue;
+      if (member.outUntil > now) {
+        this.#nextDue = Math.min(this.#nextDue, member.outUntil);
+      } else {
+        // Its old figures would keep `least-loaded` from giving it the trial.
+        member.latency = member.errorRate = 0;
+        this.#move(member, 'due');
+      }
+    }
+  }
+
+  #move(member: Member, standing: Member['standing']): void {
+    member.standing = standing;
+    this.#available = undefined;
+  }
+
+  #nameOf(member: Member): string {
+    return `Service ${this.serviceId}: ${member.instance.url}`;
+  }
+
+  #publish(member: Member, change: Omit<EjectionMessage, 'serviceId' | 'url'>): void {
+    if (!ejectionChannel.hasSubscribers) return;
+    const { serviceId } = this;
+    ejectionChannel.publish({ serviceId, url: member.instance.url, ...change });
+  }
+}

@@ -1,0 +1,114 @@
+import type { SrvRecord } from 'node:dns';
+import { once } from 'node:events';
+import { connect } from 'node:net';
+import { urlToHttpOptions } from 'node:url';
+import type { DiscoverySettings } from '../../../discovery/discovery-settings.js';
+import type { DiscoveryClient } from '../../balancer/discovery-feed.js';
+import type { ServiceInstance } from '../../balancer/service-instance.js';
+import { instanceUrl } from '../instance-url.js';
+import { DnsRecords } from './dns-records.js';
+import { candidatesOf, systemSearchList, type SearchList } from './search-list.js';
+
+const DEFAULT_TIMEOUT = 2000;
+/** RFC 2782 gives weight 0 a very small chance beside other weights, and not none. */
+const LEAST_WEIGHT = 0.01;
+
+type DnsSettings = DiscoverySettings & {
+  servers?: readonly string[];
+  searchDomains?: readonly string[];
+  timeout?: number;
+};
+
+/** Finds instances in A and AAAA records when it is given a port, and else in SRV records. */
+export class DnsDiscoveryClient implements DiscoveryClient {
+  private readonly records: DnsRecords;
+  private readonly search: SearchList;
+  private readonly scheme: string;
+  private readonly timeout: number;
+
+  constructor(private readonly settings: DnsSettings) {
+    const system = systemSearchList();
+    this.search = { ...system, domains: settings.searchDomains ?? system.domains };
+    this.scheme = settings.scheme ?? 'http';
+    this.timeout = settings.timeout ?? DEFAULT_TIMEOUT;
+    this.records = new DnsRecords(settings.servers, this.timeout);
+  }
+
+  async getInstances(serviceId: string): Promise<ServiceInstance[]> {
+    const { name: template = '{service}', port, record } = this.settings;
+    const name = template.replaceAll('{service}', () => serviceId);
+    if (port === undefined || record === 'SRV') {
+      return this.fromServices(await this.find(name, (full) => this.records.services(full)));
+    }
+    const addresses = await this.find(name, (full) => this.records.addresses(full, record));
+    return addresses.map((address) => ({ url: instanceUrl(this.scheme, address, port) }));
+  }
+
+  /** Ends the queries under way. */
+  close(): void {
+    this.records.close();
+  }
+
+  /** A failure ends the search: the next domain may hold another service of the same name. */
+  private async find<T>(name: string, read: (name: string) => Promise<T[]>): Promise<T[]> {
+    for (const candidate of candidatesOf(name, this.search)) {
+      const found = await read(candidate);
+      if (found.length > 0) return found;
+    }
+    return [];
+  }
+
+  /** The instances of the lowest priority that can be reached, or else of the lowest. */
+  private async fromServices(all: SrvRecord[]): Promise<ServiceInstance[]> {
+    // The target "." says that the service is not offered.
+    const records = all.filter(({ name }) => name !== '' && name !== '.');
+    const priorities = [...new Set(records.map(({ priority }) => priority))].sort((a, b) => a - b);
+    let preferred: ServiceInstance[] | undefined;
+    for (const priority of priorities) {
+      const instances = await this.instancesOf(records.filter((r) => r.priority === priority));
+      if (instances.length === 0) continue;
+      if (priorities.length === 1 || (await anyReachable(instances, this.timeout)))
+        return instances;
+      preferred ??= instances;
+    }
+    return preferred ?? [];
+  }
+
+  private async instancesOf(records: SrvRecord[]): Promise<ServiceInstance[]> {
+    const weighted = records.some(({ weight }) => weight > 0);
+    const lists = records.map(async ({ name, port, weight }) => {
+      const hosts = await this.hostsOf(name);
+      return hosts.map((host) => ({
+        url: instanceUrl(this.scheme, host, port),
+        weight: weighted ? Math.max(weight, LEAST_WEIGHT) / hosts.length : undefined,
+      }));
+    });
+    return (await Promise.all(lists)).flat().sort((a, b) => a.url.localeCompare(b.url));
+  }
+
+  /** Only the configured servers may know a target, but a certificate is checked against its name. */
+  private async hostsOf(target: string): Promise<string[]> {
+    const resolve = this.settings.servers?.length && this.scheme === 'http';
+    return resolve ? this.records.addresses(target) : [target];
+  }
+}
+
+/** Whether one of the instances accepts a connection in time. Nothing is sent. */
+export async function anyReachable(
+  instances: readonly ServiceInstance[],
+  timeout: number,
+): Promise<boolean> {
+  const sockets = instances.map(({ url }) => {
+    const { hostname, port, protocol } = urlToHttpOptions(new URL(url));
+    const socket = connect(Number(port ?? (protocol === 'https:' ? 443 : 80)), hostname ?? '');
+    return socket.unref().setTimeout(timeout, () => socket.destroy(new Error('timed out')));
+  });
+  try {
+    await Promise.any(sockets.map((socket) => once(socket, 'connect')));
+    return true;
+  } catch {
+    return false;
+  } finally {
+    for (const socket of sockets) socket.destroy();
+  }
+}

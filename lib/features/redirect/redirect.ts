@@ -1,0 +1,82 @@
+import { CoApiNetworkError } from '../../errors/call-errors.js';
+import { ClientRequest } from '../../http/client-request.js';
+import type {
+  ClientResponse,
+  ExchangeHandler,
+  ExchangeInterceptor,
+} from '../../http/interceptor.js';
+
+const REDIRECTS = new Set([301, 302, 303, 307, 308]);
+/** All that may cross to another origin: any other header could be a credential. */
+const PORTABLE_HEADER =
+  /^(accept(-encoding|-language)?|content-(type|length|encoding)|range|user-agent)$/;
+
+/** Follows redirects, the same way on every transport. */
+export class RedirectInterceptor implements ExchangeInterceptor {
+  intercept(request: ClientRequest, next: ExchangeHandler): Promise<ClientResponse> {
+    request.call.redirected = false;
+    return next(request).then((response) =>
+      REDIRECTS.has(response.status) ? follow(request, response, next) : response,
+    );
+  }
+}
+
+async function follow(
+  first: ClientRequest,
+  answer: ClientResponse,
+  next: ExchangeHandler,
+): Promise<ClientResponse> {
+  const { call } = first;
+  const { maxRedirects } = call.settings;
+  let [request, response] = [first, answer];
+  for (let count = 0; maxRedirects > 0 && REDIRECTS.has(response.status); count++) {
+    const following = call.accepts(response.status) ? undefined : redirect(request, response);
+    if (!following) break;
+    if (count === maxRedirects) {
+      const reason = `the server redirected more often than the maxRedirects of ${maxRedirects}`;
+      throw new CoApiNetworkError(
+        { code: 'ERR_TOO_MANY_REDIRECTS', reason, sent: true },
+        call.describe(first),
+      );
+    }
+    call.redirected = true;
+    request = following;
+    response = await next(request);
+  }
+  return response;
+}
+
+/** The request that follows a redirect, or nothing if it cannot be followed. */
+function redirect(
+  request: ClientRequest,
+  { status, headers }: ClientResponse,
+): ClientRequest | undefined {
+  if (typeof headers.location !== 'string') return undefined;
+  // Servers write raw UTF-8 here, and headers are read as Latin-1.
+  const location = headers.location.replace(
+    /[\x80-\xff]/g,
+    (byte) => `%${byte.charCodeAt(0).toString(16)}`,
+  );
+  if (!URL.canParse(location, request.url)) return undefined;
+  const url = new URL(location, request.url);
+  const becomesGet =
+    status === 303 ? request.method !== 'HEAD' : status < 303 && request.method === 'POST';
+  if (!/^https?:$/.test(url.protocol) || (!becomesGet && !request.replayable)) return undefined;
+
+  const crosses = url.origin !== new URL(request.baseUrl).origin;
+  const kept = Object.entries(request.headers).filter(
+    ([name]) =>
+      (!crosses || PORTABLE_HEADER.test(name)) && !(becomesGet && name.startsWith('content-')),
+  );
+  return new ClientRequest(
+    request.call,
+    becomesGet ? 'GET' : request.method,
+    url.origin,
+    url.pathname + url.search,
+    Object.fromEntries(kept),
+    becomesGet ? undefined : request.body,
+    request.attributes,
+    request.crossOrigin || crosses,
+    request.ownSignal,
+  );
+}

@@ -1,0 +1,113 @@
+import { METHODS } from 'node:http';
+import { editDistance } from '../../errors/nearest-name.js';
+import { isToken } from '../../http/headers.js';
+import { duration, expected, integer, list, number, type Duration } from '../../schema/leaves.js';
+import { leaf, section } from '../../schema/schema.js';
+import type { CircuitBreakerSettings } from '../circuit-breaker/circuit-breaker.js';
+
+/** When and how often a failed request is repeated. */
+export interface RetryOptions {
+  /** Attempts in all, the first included. Default 3. */
+  attempts?: number;
+  /** The statuses to retry. Default 408, 429, 502, 503 and 504. */
+  statuses?: readonly number[];
+  /** HTTP methods that are safe to repeat, besides the idempotent ones. */
+  methods?: readonly string[];
+  /** The wait before a retry is random, up to `delay` times `factor` for each earlier retry. */
+  backoff?: { delay?: Duration; factor?: number; maxDelay?: Duration };
+  /** Retries on the same instance before moving to another. Default 0. */
+  sameInstance?: number;
+  /** Caps retries at `ratio` of the client's calls (0.2) plus `minPerSecond` (10). */
+  budget?: boolean | { ratio?: number; minPerSecond?: number };
+}
+
+/** `false` for no retries, a number of attempts, or the options in full. */
+export type RetrySetting = boolean | number | RetryOptions;
+
+const httpMethod = leaf((value): string => {
+  const method = typeof value === 'string' && isToken(value) ? value.toUpperCase() : '';
+  // Any verb may be meant, but hardly one that is nearly POST or PATCH.
+  const slip =
+    !METHODS.includes(method) && ['POST', 'PATCH'].some((each) => editDistance(each, method) <= 2);
+  if (method && !slip) return method;
+  throw expected('an HTTP method such as POST', value);
+});
+
+export const retrySchema = section<RetryOptions>()(
+  {
+    attempts: integer(1),
+    statuses: list(integer(300, 599)),
+    methods: list(httpMethod),
+    backoff: section<NonNullable<RetryOptions['backoff']>>()({
+      delay: duration,
+      factor: number(1),
+      maxDelay: duration,
+    }),
+    sameInstance: integer(0),
+    budget: section<Extract<RetryOptions['budget'], object>>()(
+      { ratio: number(0), minPerSecond: number(0) },
+      { switchable: true },
+    ),
+  },
+  { switchable: true, shorthand: 'attempts' },
+);
+
+export const circuitBreakerSchema = section<CircuitBreakerSettings>()(
+  { failures: integer(1), resetAfter: duration },
+  { switchable: true },
+);
+
+/** The `retry` setting as checked and merged: times are milliseconds, and defaults are missing. */
+export interface MergedRetryOptions {
+  readonly attempts?: number;
+  readonly statuses?: readonly number[];
+  readonly methods?: readonly string[];
+  readonly backoff?: { delay?: number; factor?: number; maxDelay?: number };
+  readonly sameInstance?: number;
+  readonly budget?: false | Partial<BudgetLimits>;
+}
+
+export interface BudgetLimits {
+  readonly ratio: number;
+  readonly minPerSecond: number;
+}
+
+/** The retry options of one call, with their defaults. */
+export interface RetryPolicy {
+  readonly attempts: number;
+  readonly statuses: readonly number[];
+  /** Every method that is safe to repeat. */
+  readonly methods: readonly string[];
+  readonly delay: number;
+  readonly factor: number;
+  readonly maxDelay: number;
+  readonly sameInstance: number;
+  readonly budget: false | BudgetLimits;
+}
+
+const STATUSES = [408, 429, 502, 503, 504];
+/** RFC 9110, section 9.2.2. */
+const IDEMPOTENT_METHODS = ['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE'];
+
+export function retryPolicyOf(options: MergedRetryOptions = {}): RetryPolicy {
+  const { backoff, budget, methods } = options;
+  return {
+    attempts: options.attempts ?? 3,
+    statuses: options.statuses ?? STATUSES,
+    methods: methods ? [...IDEMPOTENT_METHODS, ...methods] : IDEMPOTENT_METHODS,
+    delay: backoff?.delay ?? 100,
+    factor: backoff?.factor ?? 2,
+    maxDelay: backoff?.maxDelay ?? 5000,
+    sameInstance: options.sameInstance ?? 0,
+    budget: budget !== false && {
+      ratio: budget?.ratio ?? 0.2,
+      minPerSecond: budget?.minPerSecond ?? 10,
+    },
+  };
+}
+
+/** The wait after the given attempt, with full jitter. */
+export function backoffAfter(attempt: number, { delay, factor, maxDelay }: RetryPolicy): number {
+  const ceiling = delay === 0 ? 0 : Math.min(maxDelay, delay * factor ** (attempt - 1));
+  return Math.round(Math.random() * ceiling);
+}

@@ -1,0 +1,130 @@
+import {
+  context,
+  metrics,
+  propagation,
+  SpanKind,
+  SpanStatusCode,
+  trace,
+  type Attributes,
+  type Histogram,
+  type MeterProvider,
+  type Tracer,
+  type TracerProvider,
+} from '@opentelemetry/api';
+import { redactUrl } from '../../errors/redaction.js';
+import { MASK } from '../../errors/sensitive-data.js';
+import type { ClientRequest } from '../../http/client-request.js';
+import type {
+  ClientResponse,
+  ExchangeHandler,
+  ExchangeInterceptor,
+} from '../../http/interceptor.js';
+import { attemptHook, errorTypeOf } from './telemetry.js';
+
+/** Where spans and measurements go. Each defaults to the globally registered provider. */
+export interface TelemetryOptions {
+  tracerProvider?: TracerProvider;
+  meterProvider?: MeterProvider;
+}
+
+/**
+ * Gives every attempt of every client a span, trace headers and a duration measurement.
+ * A second call replaces the first. Returns the function that turns it off.
+ */
+export function enableTelemetry({
+  tracerProvider,
+  meterProvider,
+}: TelemetryOptions = {}): () => void {
+  const interceptor = new TelemetryInterceptor(
+    tracerProvider ?? trace.getTracerProvider(),
+    () => meterProvider ?? metrics.getMeterProvider(),
+  );
+  attemptHook.interceptor = interceptor;
+  return () => {
+    if (attemptHook.interceptor === interceptor) attemptHook.interceptor = undefined;
+  };
+}
+
+const SCOPE = 'nestjs-coapi';
+const KNOWN_METHOD = /^(GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS|TRACE|QUERY)$/;
+/** The boundaries, in seconds, that the HTTP conventions advise. */
+const BUCKETS = [0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 0.75, 1, 2.5, 5, 7.5, 10];
+
+/** A client span and a duration for one attempt, by OpenTelemetry's HTTP conventions. */
+class TelemetryInterceptor implements ExchangeInterceptor {
+  readonly #tracer: Tracer;
+  #meter: { provider: MeterProvider; duration: Histogram } | undefined;
+
+  constructor(
+    tracerProvider: TracerProvider,
+    private readonly meterProvider: () => MeterProvider,
+  ) {
+    this.#tracer = tracerProvider.getTracer(SCOPE);
+  }
+
+  async intercept(request: ClientRequest, next: ExchangeHandler): Promise<ClientResponse> {
+    const labels = labelsOf(request);
+    const verb = KNOWN_METHOD.test(request.method) ? request.method : 'HTTP';
+    const name = `${verb} ${request.operation.urlTemplate ?? ''}`.trim();
+    const span = this.#tracer.startSpan(name, {
+      kind: SpanKind.CLIENT,
+      attributes: { ...labels, ...detailsOf(request) },
+    });
+    const active = trace.setSpan(context.active(), span);
+    const headers: Record<string, string> = {};
+    propagation.inject(active, headers);
+    // Baggage is the app's own data, which a host that a caller chose has no claim to.
+    if (request.crossOrigin) delete headers.baggage;
+    const start = performance.now();
+    try {
+      const response = await context.with(active, () => next(request.with({ headers })));
+      labels['http.response.status_code'] = response.status;
+      if (response.status >= 400) labels['error.type'] = String(response.status);
+      return response;
+    } catch (error) {
+      const type = errorTypeOf(error);
+      if (type !== 'cancelled') labels['error.type'] = type;
+      throw error;
+    } finally {
+      this.#duration().record((performance.now() - start) / 1000, labels, active);
+      if (labels['error.type']) span.setStatus({ code: SpanStatusCode.ERROR });
+      span.setAttributes(labels).end();
+    }
+  }
+
+  /** Unlike a tracer, a meter does not follow a provider that is registered later. */
+  #duration(): Histogram {
+    const provider = this.meterProvider();
+    if (this.#meter?.provider !== provider) {
+      const duration = provider.getMeter(SCOPE).createHistogram('http.client.request.duration', {
+        description: 'Duration of HTTP client requests.',
+        unit: 's',
+        advice: { explicitBucketBoundaries: BUCKETS },
+      });
+      this.#meter = { provider, duration };
+    }
+    return this.#meter.duration;
+  }
+}
+
+/** The attributes that do not depend on a call's arguments. */
+function labelsOf({ baseUrl, method, operation }: ClientRequest): Attributes {
+  const { hostname, port, protocol } = new URL(baseUrl);
+  return {
+    'http.request.method': KNOWN_METHOD.test(method) ? method : '_OTHER',
+    'server.address': hostname.replace(/^\[|]$/g, ''),
+    'server.port': Number(port) || (protocol === 'https:' ? 443 : 80),
+    'url.scheme': protocol.slice(0, -1),
+    ...(operation.urlTemplate && { 'url.template': operation.urlTemplate }),
+  };
+}
+
+function detailsOf({ url, method, operation, call }: ClientRequest): Attributes {
+  return {
+    'url.full': redactUrl(url).replace(/\?.*/, (query) => query.replaceAll(MASK, 'REDACTED')),
+    'coapi.client': operation.client,
+    'coapi.operation': operation.method,
+    ...(call.attempts > 1 && { 'http.request.resend_count': call.attempts - 1 }),
+    ...(!KNOWN_METHOD.test(method) && { 'http.request.method_original': method }),
+  };
+}

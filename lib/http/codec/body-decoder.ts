@@ -1,0 +1,148 @@
+import { isUtf8 } from 'node:buffer';
+import { CoApiDecodeError } from '../../errors/call-errors.js';
+import { InvalidValueError } from '../../errors/coapi-error.js';
+import { describeFailure, redactText } from '../../errors/redaction.js';
+import type { Call } from '../call.js';
+import { secretsOf } from '../request-secrets.js';
+import {
+  foreignCharsetOf,
+  isJson,
+  isText,
+  JSON_TYPE,
+  mediaTypeOf,
+  withoutUnhandledRejection,
+  type Codecs,
+} from './media-type.js';
+
+export type BufferedType = 'auto' | 'json' | 'text' | 'bytes';
+
+const EXCERPT_LENGTH = 200;
+/** Read past the excerpt, so that a secret across its end is still recognised. */
+const EXCERPT_BYTES = 16_384;
+
+/** Turns a whole body into a value. Throws an `InvalidValueError` if it cannot. */
+export function decodeBody(
+  bytes: Buffer,
+  contentType: unknown,
+  type: BufferedType,
+  codecs: Codecs,
+): unknown {
+  if (bytes.length === 0) return undefined;
+  if (type === 'bytes') return bytes;
+  if (type === 'text') return decodeText(bytes, contentType);
+  const mediaType = type === 'json' ? JSON_TYPE : mediaTypeOf(contentType);
+  const codec = codecs.find(mediaType, 'decode');
+  if (codec) {
+    try {
+      return withoutUnhandledRejection(codec.decode(bytes, String(contentType ?? mediaType)));
+    } catch (error) {
+      throw new InvalidValueError(`the codec for ${mediaType} failed: ${describeFailure(error)}`);
+    }
+  }
+  if (isJson(mediaType)) return parseJson(decodeText(bytes, contentType, true));
+  return isText(mediaType) ? decodeText(bytes, contentType) : bytes;
+}
+
+/** An error's body: decoded, or its text if it cannot be. */
+export function decodeLeniently(bytes: Buffer, contentType: unknown, codecs: Codecs): unknown {
+  try {
+    const value = decodeBody(bytes, contentType, 'auto', codecs);
+    return value === bytes && isUtf8(bytes) ? bytes.toString() : value;
+  } catch {
+    return bytes.toString();
+  }
+}
+
+/** The error for an answer that cannot be used, with the start of its text. */
+export function decodeError(
+  call: Call,
+  status: number,
+  reason: string,
+  bytes?: Buffer,
+): CoApiDecodeError {
+  const secrets = secretsOf(call.request);
+  // The zeros of UTF-16 would keep a secret from being recognised.
+  const start = bytes?.toString('utf8', 0, EXCERPT_BYTES).replaceAll('\0', '');
+  const text = start && redactText(start, secrets);
+  const details = { status, text: text?.slice(0, EXCERPT_LENGTH) };
+  return new CoApiDecodeError(redactText(reason, secrets), details, call.describe());
+}
+
+function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    if (text.trim() === '') return undefined;
+    throw new InvalidValueError('the answer is not valid JSON');
+  }
+}
+
+/** Charsets that Node cannot decode, and whose bytes would pass for UTF-8 with another meaning. */
+const LOOKS_LIKE_UTF8 = /^(utf[-_]?(7|16|32)|ucs[-_]?[24]|hz|(cs)?iso[-_]?2022)/i;
+const ASCII = /^(us[-_]?)?ascii$/i;
+
+/** A body as text, by its byte-order mark or else its charset. Throws an `InvalidValueError`. */
+export function decodeText(bytes: Buffer, contentType: unknown, json = false): string {
+  const marked = bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf;
+  const label = marked ? undefined : (wideCharsetOf(bytes) ?? foreignCharsetOf(contentType));
+  if (label === undefined) {
+    if (isUtf8(bytes)) return bytes.toString('utf8', marked ? 3 : 0);
+    throw unreadable('UTF-8');
+  }
+  const decoder = decoderFor(label);
+  if (isMislabelledUtf8(bytes, label, decoder?.encoding, json)) return bytes.toString();
+  if (!decoder) throw unreadable(label);
+  try {
+    // Streaming keeps clear of a fast path that misreads windows-1252 in some Node versions.
+    return decoder.decode(bytes, { stream: true }) + decoder.decode();
+  } catch {
+    throw unreadable(label);
+  }
+}
+
+/** What a sender's bytes say in their charset, or nothing if they are not text in it. */
+export function sentText(bytes: Buffer, contentType: string): string | undefined {
+  // Unlike in an answer, a byte-order mark is content here: binary data may start like one.
+  if (!foreignCharsetOf(contentType)) return isUtf8(bytes) ? bytes.toString() : undefined;
+  try {
+    return decodeText(bytes, contentType);
+  } catch {
+    return undefined;
+  }
+}
+
+function wideCharsetOf(bytes: Buffer): string | undefined {
+  if (bytes[0] === 0xff && bytes[1] === 0xfe) return 'utf-16le';
+  return bytes[0] === 0xfe && bytes[1] === 0xff ? 'utf-16be' : undefined;
+}
+
+/** Also for the spellings of Java and Python, such as `ISO8859_1` and `latin-1`. */
+function decoderFor(label: string): InstanceType<typeof TextDecoder> | undefined {
+  for (const spelling of [label, label.replaceAll('_', '-'), label.replace(/[-_]/g, '')]) {
+    try {
+      return new TextDecoder(spelling, { fatal: true });
+    } catch {
+      continue;
+    }
+  }
+  return undefined;
+}
+
+/** `encoding` is what the label names, if Node knows it. */
+function isMislabelledUtf8(
+  bytes: Buffer,
+  label: string,
+  encoding: string | undefined,
+  json: boolean,
+): boolean {
+  if (!isUtf8(bytes)) return false;
+  // JSON is UTF-8 by its standard, servers add these labels by default, and wide JSON has zeros.
+  if (json && /^(windows-1252|utf-16)/.test(encoding ?? '')) return !bytes.includes(0);
+  return encoding === undefined ? !LOOKS_LIKE_UTF8.test(label) : ASCII.test(label);
+}
+
+function unreadable(charset: string): InvalidValueError {
+  return new InvalidValueError(
+    `the answer cannot be read as ${charset} text; use responseType 'bytes' to get it as it is`,
+  );
+}

@@ -1,0 +1,93 @@
+import type { Readable } from 'node:stream';
+import { InvalidValueError } from '../../errors/coapi-error.js';
+import type { Cancellation } from '../cancellation.js';
+import type { Encoded } from './body-encoder.js';
+import { asBytes, deriveStream, streamFailed } from './byte-source.js';
+import { BYTES_TYPE, isJson, isNdjson, mediaTypeOf, NDJSON_TYPE } from './media-type.js';
+import { measure } from './stream-length.js';
+import { release } from './upload-source.js';
+
+type Serialize = (item: unknown) => Buffer;
+
+const [OPEN, COMMA, CLOSE, NEWLINE] = ['[', ',', ']', '\n'].map((text) => Buffer.from(text)) as [
+  Buffer,
+  Buffer,
+  Buffer,
+  Buffer,
+];
+
+/**
+ * A streamed body. Text and bytes are sent as they are; other items as NDJSON, or as a JSON array
+ * when the content type is JSON. With no content type, the first item decides.
+ */
+export async function encodeStream(
+  source: Readable,
+  contentType: string | undefined,
+  serialize: Serialize,
+  call: Cancellation,
+): Promise<Encoded> {
+  const length = await measure([source], call);
+  if (!source.readableObjectMode) {
+    release(source);
+    return { body: source, contentType: contentType ?? BYTES_TYPE, length };
+  }
+  let items: AsyncIterable<unknown> = source;
+  if (contentType === undefined) {
+    const rest = source[Symbol.asyncIterator]();
+    const first = await rest.next().catch((error: unknown) => {
+      call.throwIfAborted();
+      throw streamFailed(error);
+    });
+    contentType = isRaw(first.value) ? BYTES_TYPE : NDJSON_TYPE;
+    // Putting it back into the stream would show it twice to a listener, and start the flow.
+    items = prepend(first, rest);
+  }
+  return {
+    body: deriveStream(frame(items, mediaTypeOf(contentType), serialize), [source]),
+    contentType,
+    // No chunks at all may be framed as `[]`.
+    length: length || undefined,
+  };
+}
+
+function isRaw(item: unknown): boolean {
+  return typeof item === 'string' || asBytes(item) !== undefined;
+}
+
+function prepend(
+  first: IteratorResult<unknown>,
+  rest: AsyncIterator<unknown>,
+): AsyncIterable<unknown> {
+  const ahead = [Promise.resolve(first)];
+  return { [Symbol.asyncIterator]: () => ({ next: () => ahead.pop() ?? rest.next() }) };
+}
+
+async function* frame(
+  source: AsyncIterable<unknown>,
+  mediaType: string,
+  serialize: Serialize,
+): AsyncIterable<Buffer> {
+  const array = isJson(mediaType);
+  let items = 0;
+  let chunks = 0;
+  for await (const item of source) {
+    if (isRaw(item)) {
+      chunks++;
+      yield asBytes(item) ?? Buffer.from(item as string);
+    } else if (array) {
+      yield Buffer.concat([items++ === 0 ? OPEN : COMMA, serialize(item)]);
+    } else if (isNdjson(mediaType)) {
+      yield Buffer.concat([serialize(item), NEWLINE]);
+    } else {
+      throw new InvalidValueError(
+        `an item is neither text nor bytes. To send objects, set contentType to ${NDJSON_TYPE}.`,
+      );
+    }
+    if (items > 0 && chunks > 0) {
+      throw new InvalidValueError(
+        'it mixes items of a JSON array with text or bytes. Give one kind.',
+      );
+    }
+  }
+  if (array && chunks === 0) yield items === 0 ? Buffer.from('[]') : CLOSE;
+}

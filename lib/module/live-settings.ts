@@ -1,0 +1,44 @@
+import { Inject, Injectable, Optional } from '@nestjs/common';
+import { ConfigService } from '@nestjs/config';
+import type { Subscription } from 'rxjs';
+import { Configuration } from '../settings/configuration.js';
+import { SettingsTree, type GivenSettings } from '../settings/settings-tree.js';
+import { ROOT_SETTINGS } from './tokens.js';
+
+/** The application's settings, as `ConfigService` has them now. */
+@Injectable()
+export class LiveSettings {
+  /** The keys under `coapi` that `set()` was given, the latest last. */
+  readonly #changedKeys = new Set<string>();
+
+  constructor(
+    @Inject(ConfigService) private readonly config: ConfigService,
+    @Optional() @Inject(ROOT_SETTINGS) private readonly options: unknown,
+  ) {}
+
+  read(): SettingsTree {
+    const changes = [...this.#changedKeys].map((key): GivenSettings => {
+      const settings = key
+        .split('.')
+        .slice(1)
+        .reduceRight((value, name) => ({ [name]: value }), this.config.get<unknown>(key));
+      return { origin: 'coapi.', settings };
+    });
+    return new SettingsTree(
+      { origin: 'forRoot ', settings: this.options },
+      new Configuration((key) => this.config.get(key)),
+      changes,
+    );
+  }
+
+  /** A `ConfigService` that a test has replaced may announce no changes. */
+  watch(onChange: (tree: SettingsTree) => void): Subscription | undefined {
+    return this.config.changes$?.subscribe(({ path }) => {
+      // A list is replaced as a whole, so a change to an item is a change to its list.
+      const key = String(path).replace(/(\.\d+|\[\d+])(\..*|$)/, '');
+      this.#changedKeys.delete(key);
+      if (/^coapi(\.|$)/.test(key)) this.#changedKeys.add(key);
+      onChange(this.read());
+    });
+  }
+}

@@ -1,1 +1,0 @@
-export { enableTelemetry, type TelemetryOptions } from './enable-telemetry.js';

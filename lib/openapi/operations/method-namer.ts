@@ -1,0 +1,36 @@
+import { camelCase, kebabCase, type NameScope } from '../names.js';
+import type { Operation } from './operation-finder.js';
+
+/** A method name for each operation of a tag. Those with an `operationId` choose first. */
+export function nameMethods(
+  operations: readonly Operation[],
+  tag: string,
+  scope: NameScope,
+): Map<Operation, string> {
+  const names = new Map<Operation, string>();
+  const shortNames = operations.map(({ id = '' }) =>
+    camelCase(withoutPrefix(id, tag), 'operation'),
+  );
+  operations.forEach((operation, index) => {
+    if (!operation.id) return;
+    const short = shortNames[index]!;
+    const isUnique = shortNames.indexOf(short) === shortNames.lastIndexOf(short);
+    const name = isUnique ? short : camelCase(operation.id, 'operation');
+    names.set(operation, scope.claim(name, routeName(operation)));
+  });
+  for (const operation of operations) {
+    if (!operation.id) names.set(operation, scope.claim(routeName(operation)));
+  }
+  return names;
+}
+
+/** `issues/list` in the class of `issues`, and Nest's `TodoController_list`, are both `list`. */
+function withoutPrefix(id: string, tag: string): string {
+  const [, prefix = '', rest = id] = /^([^/_.:]+)[/_.:]+(\p{L}.*)$/u.exec(id) ?? [];
+  return prefix.endsWith('Controller') || kebabCase(prefix) === kebabCase(tag) ? rest : id;
+}
+
+/** `getPetsByPetId` for `GET /pets/{petId}`. */
+function routeName({ verb, path }: Operation): string {
+  return camelCase(`${verb} ${path.replaceAll('{', ' by ')}`, verb);
+}

@@ -1,0 +1,89 @@
+import type { DocumentNode } from '../document/document-node.js';
+import { itemsOf, kindsOf, propertiesOf } from '../types/schema-queries.js';
+import type { Decorator } from './generated-api.js';
+import { isStructured } from './media.js';
+
+export type Place = 'path' | 'query' | 'header' | 'cookie';
+
+export const DECORATORS = {
+  path: 'PathVariable',
+  query: 'RequestParam',
+  header: 'RequestHeader',
+  cookie: 'CookieValue',
+} as const;
+
+/** The styles of each place, the default first. */
+const STYLES = {
+  path: ['simple', 'label', 'matrix'],
+  query: ['form', 'spaceDelimited', 'pipeDelimited', 'deepObject'],
+  header: ['simple'],
+  cookie: ['form'],
+};
+const JOINED: Record<string, string> = {
+  form: 'comma',
+  spaceDelimited: 'space',
+  pipeDelimited: 'pipe',
+};
+
+/** A parameter, or a field of a form. `rules` is the object that has its `style` and `explode`. */
+export interface StyledValue {
+  readonly name: string;
+  readonly place: Place;
+  readonly schema: DocumentNode;
+  readonly rules: DocumentNode;
+}
+
+/** The decorator that writes a value as its style asks. */
+export function styledDecorator(
+  { name, place, schema, rules }: StyledValue,
+  warn: (message: string) => void,
+): Decorator {
+  const style = rules.get('style').text() ?? STYLES[place][0]!;
+  if (!STYLES[place].includes(style)) {
+    // Widespread, and the same on the wire as the default for a single value.
+    const isHarmless = ['form', 'simple'].includes(style) && !isStructured(schema);
+    if (isHarmless) return { name: DECORATORS[place], text: name };
+    rules
+      .get('style')
+      .fail(`is no style of a ${place} parameter. Use ${STYLES[place].join(', ')}.`);
+  }
+  const explode = rules.get('explode').flag() ?? style === 'form';
+  const kinds = kindsOf(schema);
+  kinds.delete('null');
+  const [isList, isObject] = [kinds.has('array'), kinds.has('object')];
+  const named = (options?: Decorator['options']): Decorator => ({
+    name: DECORATORS[place],
+    text: name,
+    options,
+  });
+
+  if (rules.get('allowReserved').flag()) warn('has allowReserved, but is sent percent-encoded.');
+  if (style === 'deepObject') return named({ style });
+  if (isNested(schema, explode && place === 'query')) {
+    warn(`nests lists or objects, which style ${style} cannot carry. Such a value fails the call.`);
+  }
+  if (place === 'path' || place === 'header') {
+    // A path's own handler joins a list as OpenAPI does; a header's puts a space after each comma.
+    if (style === 'simple' && !isObject && (place === 'path' || !isList)) return named();
+    return named({ format: style, explode: (explode && (isList || isObject)) || undefined });
+  }
+  if (explode && isObject && kinds.size === 1) return { name: DECORATORS[place] };
+  if (explode && isObject) {
+    warn('may be an object, which is sent as name[key]=value, not as separate values.');
+    return named(place === 'query' ? { style: 'deepObject' } : { format: 'simple' });
+  }
+  if (place === 'cookie') {
+    if (explode && isList) warn('is sent as one cookie, with commas between its items.');
+    return named(isObject ? { format: 'simple' } : undefined);
+  }
+  return named(!explode && (isList || isObject) ? { style: JOINED[style] } : undefined);
+}
+
+/** The entries of an object that is spread over the query may be lists. */
+function isNested(schema: DocumentNode, allowsLists: boolean): boolean {
+  const items = itemsOf(schema);
+  if (items && isStructured(items)) return true;
+  return propertiesOf(schema).some((property) =>
+    allowsLists ? kindsOf(property).has('object') : isStructured(property),
+  );
+}

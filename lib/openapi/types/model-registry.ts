@@ -1,0 +1,113 @@
+import { posix } from 'node:path';
+import type { DocumentNode } from '../document/document-node.js';
+import { byText, pascalCase, type NameScope } from '../names.js';
+import type { Warnings } from '../problems.js';
+import { breakCycles } from './cycle-breaker.js';
+import { commentOf } from './schema-comment.js';
+import { differsInRequests } from './schema-queries.js';
+import { SchemaTranslator } from './schema-translator.js';
+import { named, UNKNOWN, type Declaration, type Type } from './type.js';
+
+/** Keys of a pointer that say nothing about what it names. */
+const STRUCTURE =
+  /^(components|schemas?|definitions|\$defs|properties|content|paths|allOf|oneOf|anyOf|\d+|.*\/.*)$/;
+
+/** Gives a named type to every schema that is a component or the target of a `$ref`. */
+export class ModelRegistry {
+  readonly request: SchemaTranslator;
+  readonly response: SchemaTranslator;
+  private readonly components: DocumentNode[] = [];
+  private readonly names = new Map<string, string>();
+  private readonly models = new Map<string, Declaration>();
+  private readonly oneWay = new Map<string, boolean>();
+  private readonly users = new Map<Declaration, string>();
+  private readonly pending: (() => void)[] = [];
+  private user = '';
+
+  constructor(
+    document: DocumentNode,
+    private readonly scope: NameScope,
+    private readonly warnings: Warnings,
+  ) {
+    this.request = new SchemaTranslator('request', (each) => this.refer(each, true), warnings);
+    this.response = new SchemaTranslator('response', (each) => this.refer(each, false), warnings);
+    const schemas = document.get('components').get('schemas').resolve().members();
+    // A name that needs no change goes first, so that `Pet` keeps its own beside `pet`.
+    const rank = ({ key }: DocumentNode): string => `${Number(pascalCase(key, '') !== key)}${key}`;
+    const ids = new Set(schemas.map(({ id }) => id));
+    for (const schema of schemas.sort(byText(rank))) {
+      const name = scope.claim(pascalCase(schema.key, 'Model'));
+      // A component that only points at another file lends its name to what is there.
+      const target = schema.members().length === 1 ? schema.target() : undefined;
+      const lends = target && !ids.has(target.id) && !this.names.has(target.id);
+      this.components.push(lends ? target : schema);
+      this.names.set(schema.id, name);
+      if (lends) this.names.set(target.id, name);
+    }
+  }
+
+  /** Runs `work`, then declares the models that it referred to. Their warnings name `user`. */
+  usedBy<T>(user: string, work: () => T): T {
+    this.user = user;
+    return this.warnings.about(user, () => {
+      const result = work();
+      for (const declare of this.pending) declare();
+      this.pending.length = 0;
+      return result;
+    });
+  }
+
+  /** Declares the components that no operation uses. */
+  addUnused(): void {
+    for (const schema of this.components) {
+      this.usedBy(`model ${this.nameOf(schema)}`, () => this.refer(schema, false));
+    }
+  }
+
+  finish(): Declaration[] {
+    const models = [...this.models.values()].sort(byText(({ name }) => name));
+    breakCycles(models, (model) =>
+      this.warnings.about(this.users.get(model)!, () =>
+        this.warnings.add(
+          `${model.name} is composed of itself, and its type leaves that part out.`,
+        ),
+      ),
+    );
+    return models;
+  }
+
+  private refer(target: DocumentNode, inRequest: boolean): Type {
+    const base = this.nameOf(target);
+    const lent = target.target();
+    if (lent && lent.id !== target.id && this.names.get(lent.id) === base) {
+      return this.refer(lent, inRequest);
+    }
+    if (inRequest && !this.oneWay.has(base)) this.oneWay.set(base, differsInRequests(target));
+    const isInput = inRequest && this.oneWay.get(base);
+    const key = isInput ? `${base} input` : base;
+    const known = this.models.get(key);
+    if (known) return named(known.name);
+
+    const name = isInput ? this.scope.claim(`${base}Input`) : base;
+    const model: Declaration = { name, type: UNKNOWN, comment: commentOf(target) };
+    this.models.set(key, model);
+    this.users.set(model, this.user);
+    this.pending.push(() => {
+      model.type = (isInput ? this.request : this.response).translate(target);
+    });
+    return named(name);
+  }
+
+  private nameOf(schema: DocumentNode): string {
+    let name = this.names.get(schema.id);
+    if (name === undefined) {
+      const file = posix.parse(schema.source.name.replaceAll('\\', '/')).name;
+      const keys = schema.path.filter((key) => !STRUCTURE.test(key));
+      const isProperty = ['properties', 'items'].some((key) => schema.path.slice(-2).includes(key));
+      const words = [file, ...keys].slice(isProperty ? -2 : -1).join(' ');
+      name = this.scope.claim(pascalCase(words, 'Model'), pascalCase(`${file} ${words}`, 'Model'));
+      this.names.set(schema.id, name);
+    }
+    return name;
+  }
+}

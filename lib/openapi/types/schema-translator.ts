@@ -1,0 +1,194 @@
+import type { DocumentNode } from '../document/document-node.js';
+import { quote } from '../printing/text-printer.js';
+import type { Warnings } from '../problems.js';
+import { discriminantOf } from './discriminator.js';
+import { commentOf } from './schema-comment.js';
+import {
+  isBinary,
+  isMarked,
+  ownKinds,
+  partsOf,
+  propertiesOf,
+  requiredOf,
+} from './schema-queries.js';
+import {
+  hasProperties,
+  intersection,
+  named,
+  NEVER,
+  NULL,
+  plain,
+  STRING,
+  UNDEFINED,
+  union,
+  UNKNOWN,
+  type Property,
+  type Type,
+} from './type.js';
+
+/** Keywords that shape a value in a way that a type cannot follow. */
+const INEXPRESSIBLE = ['not', 'if', 'dependentSchemas', '$dynamicRef'];
+
+export const BYTES = union([named('Blob'), named('Uint8Array')]);
+
+/** Turns schemas into types, either as requests hold them or as responses do. */
+export class SchemaTranslator {
+  private readonly borrowing = new Set<unknown>();
+
+  constructor(
+    private readonly direction: 'request' | 'response',
+    private readonly refer: (target: DocumentNode) => Type,
+    private readonly warnings: Warnings,
+  ) {}
+
+  /** `outer` holds the schemas that this one is an `allOf`, `oneOf` or `anyOf` member of. */
+  translate(schema: DocumentNode, outer: readonly DocumentNode[] = []): Type {
+    if (schema.value === false) return NEVER;
+    for (const keyword of INEXPRESSIBLE.filter((each) => schema.has(each))) {
+      this.warnings.add(
+        `a type cannot express "${keyword}" at ${schema.pointer}, and allows more.`,
+      );
+    }
+    const scope = [schema, ...outer];
+    const target = schema.target();
+    const composed = [
+      target ? this.refer(target) : UNKNOWN,
+      ...schema
+        .get('allOf')
+        .items()
+        .map((part) => this.translate(part, scope)),
+    ];
+    const choices = ['oneOf', 'anyOf'].map((keyword) => this.alternatives(keyword, scope));
+    const isComposed = [...composed, ...choices].some((type) => type !== UNKNOWN);
+    const kinds = ownKinds(schema);
+    const literals = this.literals(schema);
+    // Beside a composition, a bare `type` only repeats what the members say.
+    const saysMore = (kind: string): boolean =>
+      !isComposed || kind === 'object' || (kind === 'array' && schema.has('items'));
+    const ownTypes = kinds
+      .filter((kind) => kind !== 'null' && saysMore(kind))
+      .map((kind) => this.ofKind(kind, schema, scope));
+    if (kinds.length === 0 && requiredOf(schema).length > 0)
+      ownTypes.push(this.object(schema, scope));
+
+    const allowsNull =
+      schema.get('nullable').value === true || (kinds.includes('null') && !literals);
+    if (allowsNull && kinds.length === 1 && kinds[0] === 'null') return NULL;
+    const mixed = isComposed && kinds.some((kind) => kind !== 'null' && !saysMore(kind));
+    const own = literals ?? (ownTypes.length > 0 && !mixed ? union(ownTypes) : UNKNOWN);
+    const type = intersection([...composed, own, ...choices]);
+    return allowsNull ? union([type, NULL]) : type;
+  }
+
+  private alternatives(keyword: string, scope: DocumentNode[]): Type {
+    const schema = scope[0]!;
+    const variants = schema.get(keyword).items();
+    if (variants.length === 0) return UNKNOWN;
+    const typeOf = (variant: DocumentNode): Type =>
+      intersection([this.translate(variant, scope), discriminantOf(schema, variant)]);
+    return union(variants.map(typeOf));
+  }
+
+  private literals(schema: DocumentNode): Type | undefined {
+    const constant = schema.get('const');
+    const values = constant.value === undefined ? schema.get('enum').items() : [constant];
+    return values.length > 0 ? union(values.map(literalOf)) : undefined;
+  }
+
+  private ofKind(kind: string, schema: DocumentNode, scope: DocumentNode[]): Type {
+    switch (kind) {
+      case 'string':
+        return isBinary(schema) ? BYTES : STRING;
+      case 'file':
+        return BYTES;
+      case 'integer':
+      case 'number':
+        return plain('number');
+      case 'boolean':
+        return plain('boolean');
+      case 'array':
+        return this.array(schema);
+      case 'object':
+        return this.object(schema, scope);
+      default:
+        this.warnings.add(`"${kind}" at ${schema.pointer} is no JSON type, so it is unknown.`);
+        return UNKNOWN;
+    }
+  }
+
+  private array(schema: DocumentNode): Type {
+    const items = schema.get('items');
+    const isOldTuple = Array.isArray(items.value);
+    const prefix = (isOldTuple ? items : schema.get('prefixItems')).items();
+    const rest = this.translate(isOldTuple ? schema.get('additionalItems') : items);
+    if (prefix.length === 0) return { kind: 'array', item: rest };
+    const isClosed = rest === NEVER || Number(schema.get('maxItems').value) <= prefix.length;
+    return {
+      kind: 'tuple',
+      items: prefix.map((item) => this.translate(item)),
+      least: Number(schema.get('minItems').value) || 0,
+      rest: isClosed ? undefined : rest,
+    };
+  }
+
+  private object(schema: DocumentNode, scope: DocumentNode[]): Type {
+    const required = new Set(requiredOf(schema));
+    const own = schema.get('properties').members();
+    const properties = own.flatMap((property) =>
+      this.property(
+        property,
+        required.has(property.key) || property.get('required').value === true,
+      ),
+    );
+    for (const name of required) {
+      if (!own.some(({ key }) => key === name)) properties.push(...this.borrow(name, scope));
+    }
+    const additional = schema.get('additionalProperties');
+    const others = schema.get('patternProperties').members();
+    if (additional.exists) others.push(additional);
+    const rest = others.length > 0 ? union(others.map((each) => this.translate(each))) : undefined;
+    if (properties.length === 0) return { kind: 'object', properties, rest: rest ?? UNKNOWN };
+    if (!rest || rest === NEVER) return { kind: 'object', properties };
+    // An index signature has to admit the declared properties too.
+    const declared = properties.flatMap(({ type, optional }) => [
+      hasProperties(type) ? UNKNOWN : type,
+      optional ? UNDEFINED : NEVER,
+    ]);
+    return { kind: 'object', properties, rest: union([rest, ...declared]) };
+  }
+
+  private property(schema: DocumentNode, required: boolean): Property[] {
+    const readonly = isMarked(schema, 'readOnly');
+    if (readonly && required && this.direction === 'request') return [];
+    const optional = !required || (this.direction === 'response' && isMarked(schema, 'writeOnly'));
+    const type = this.translate(schema);
+    return [{ name: schema.key, type, optional, readonly, comment: commentOf(schema) }];
+  }
+
+  /** A property that this schema requires, and that a schema around it or beside it declares. */
+  private borrow(name: string, scope: DocumentNode[]): Property[] {
+    const declared = scope.flatMap(propertiesOf).find(({ key }) => key === name);
+    if (!declared || this.borrowing.has(declared.value)) {
+      const isOpen = scope.flatMap((each) => partsOf(each)).some((each) => each.has('oneOf'));
+      const additional = scope[0]!.get('additionalProperties');
+      return [{ name, type: isOpen || !additional.value ? UNKNOWN : this.translate(additional) }];
+    }
+    this.borrowing.add(declared.value);
+    const borrowed = this.property(declared, true);
+    this.borrowing.delete(declared.value);
+    return borrowed.map((property) => ({ ...property, comment: undefined }));
+  }
+}
+
+function literalOf(node: DocumentNode): Type {
+  const { value } = node;
+  if (value === null) return NULL;
+  if (typeof value === 'string') return plain(quote(value));
+  if (typeof value === 'number' && !Number.isFinite(value)) return plain('number');
+  if (typeof value !== 'object') return plain(String(value));
+  if (Array.isArray(value)) {
+    return { kind: 'tuple', items: node.items().map(literalOf), least: value.length };
+  }
+  const properties = node.members().map((each) => ({ name: each.key, type: literalOf(each) }));
+  return { kind: 'object', properties, rest: properties.length > 0 ? undefined : NEVER };
+}

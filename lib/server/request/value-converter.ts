@@ -1,0 +1,117 @@
+import { BadRequestException } from '@nestjs/common';
+import { from } from 'rxjs';
+import type { ServerExchange } from '../server-exchange.js';
+import { GuardedObservable } from './stream-guard.js';
+import { isList, itemType, propertyType, typeName } from './value-type.js';
+
+/** A value as it was sent: text, a list, or an object's entries. */
+export type SentValue = string | SentValue[] | Map<string, SentValue>;
+
+const DATE = /^((?:\d{4}|[+-]\d{6})-\d\d-(\d\d))(T\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d))?$/;
+
+/** What each type is called, and its parser, which gives `undefined` for other text. */
+const SCALARS = new Map<string, [string, (text: string) => unknown]>([
+  ['String', ['text', String]],
+  ['Number', ['a number', toNumber]],
+  ['BigInt', ['an integer', (text) => (/^-?\d+$/.test(text) ? BigInt(text) : undefined)]],
+  [
+    'Boolean',
+    ['true or false', (text) => (/^(true|false)$/.test(text) ? text === 'true' : undefined)],
+  ],
+  ['Date', ['an ISO 8601 date, with a zone if it has a time', toDate]],
+]);
+
+export function isScalar(type: unknown): boolean {
+  return SCALARS.has(typeName(type));
+}
+
+/** The value as its declared type, or a 400. `where` names it; its text is never quoted. */
+export function convert(value: SentValue, type: unknown, where: string): unknown {
+  if (value instanceof Map && isIndexed(value, type))
+    return convert([...value.values()], type, where);
+  if (isList(type)) {
+    if (value instanceof Map) throw new BadRequestException(`${where} must be a list.`);
+    const items = [value].flat().map((item) => convert(item, itemType(type), where));
+    return typeName(type) === 'Set' ? new Set(items) : items;
+  }
+  const scalar = SCALARS.get(typeName(type));
+  if (scalar) {
+    const [expected, parse] = scalar;
+    const converted = typeof value === 'string' ? parse(value) : undefined;
+    if (converted !== undefined) return converted;
+    throw new BadRequestException(
+      `${where} must be ${expected}${Array.isArray(value) ? ', given once' : ''}.`,
+    );
+  }
+  if (typeof value === 'string') return value;
+  if (Array.isArray(value)) return value.map((item) => convert(item, undefined, where));
+  if (value.has('__proto__')) throw new BadRequestException(`${where} has the key __proto__.`);
+  const entries = [...value].map(
+    ([key, item]) => [key, convert(item, propertyType(type, key), `${where} (${key})`)] as const,
+  );
+  return typeName(type) === 'Map' ? new Map(entries) : Object.fromEntries(entries);
+}
+
+/** A client writes a list of objects as `a[0][b]=…&a[1][b]=…`. */
+function isIndexed(entries: Map<string, SentValue>, type: unknown): boolean {
+  const nested =
+    type === undefined && [...entries.values()].some((item) => typeof item !== 'string');
+  return (nested || isList(type)) && [...entries.keys()].every((key, at) => key === String(at));
+}
+
+function toNumber(text: string): number | undefined {
+  const number = Number(text);
+  if (!/^-?\d+(\.\d+)?(e[+-]?\d+)?$/i.test(text) || !Number.isFinite(number)) return undefined;
+  // An id with more digits than a number holds would silently become another id.
+  const rounded =
+    /^-?\d{16,}$/.test(text) && String(number) !== text && BigInt(text) !== BigInt(number);
+  return rounded ? undefined : number;
+}
+
+function toDate(text: string): Date | undefined {
+  // The form of If-Modified-Since and the other headers that HTTP defines as dates.
+  if (text.endsWith(' GMT') && new Date(text).toUTCString() === text) return new Date(text);
+  const [, calendarDate, day] = DATE.exec(text) ?? [];
+  // Date rolls 30 February over into March.
+  if (!calendarDate || new Date(calendarDate).getUTCDate() !== Number(day)) return undefined;
+  const date = new Date(text);
+  return Number.isNaN(date.getTime()) ? undefined : date;
+}
+
+/** Checks a JSON value against the declared type. Its properties are for pipes to check. */
+export function jsonAs(
+  value: unknown,
+  type: unknown,
+  where: string,
+  exchange: ServerExchange,
+): unknown {
+  const name = typeName(type);
+  if (name === 'Object' || value === undefined) return value;
+  if (name === 'BigInt' && typeof value === 'number' && !Number.isSafeInteger(value)) {
+    throw new BadRequestException(`${where} loses digits as a JSON number. Send it as text.`);
+  }
+  if (isScalar(type)) return convert(typeof value === 'object' ? [] : String(value), type, where);
+  const list = isList(type) || name === 'Observable';
+  if (typeof value !== 'object' || value === null || Array.isArray(value) !== list) {
+    throw new BadRequestException(`${where} must be a JSON ${list ? 'array' : 'object'}.`);
+  }
+  if (name === 'Observable') return new GuardedObservable(from(value as unknown[]), exchange);
+  if (name === 'Set') return new Set(value as unknown[]);
+  return name === 'Map' ? new Map(Object.entries(value)) : value;
+}
+
+/** Bytes as the declared type, other than a Node stream. When that is unknown, they are a `File`. */
+export function bytesAs(type: unknown, bytes: Buffer, mediaType: string, filename = ''): unknown {
+  switch (typeName(type)) {
+    case 'Buffer':
+      return bytes;
+    case 'Uint8Array':
+      return new Uint8Array(bytes);
+    case 'ArrayBuffer':
+      return new Uint8Array(bytes).buffer;
+    case 'ReadableStream':
+      return new Blob([bytes]).stream();
+    default:
+      return new File([bytes], filename, { type: mediaType });
+  }
+}

@@ -1,0 +1,81 @@
+import { StreamableFile } from '@nestjs/common';
+import type { AbstractHttpAdapter } from '@nestjs/core';
+import { CoApiError } from '../../errors/coapi-error.js';
+import { encodeJson } from '../../http/codec/json-encoder.js';
+import { isJson, JSON_TYPE, mediaTypeOf } from '../../http/codec/media-type.js';
+import { TEXT_TYPE, withoutCharset } from '../routing/route.js';
+import type { ServerExchange } from '../server-exchange.js';
+import { answerFailure, asFile, cutIfClosedEarly } from './file-adapter.js';
+import { acceptedTypes } from './negotiation.js';
+
+/** An entity that a client gave and a controller passes on has these of another message. */
+const FRAMING = /^(connection|keep-alive|transfer-encoding|content-length)$/i;
+/** Text that would not come back as it is: empty, after a byte-order mark, or not Unicode. */
+const NOT_PLAIN_TEXT = /^$|^\uFEFF|\p{Surrogate}/u;
+
+/** Sets a response's status and headers, and gives Nest a body that every platform sends alike. */
+export class ResponseWriter {
+  constructor(
+    private readonly exchange: ServerExchange,
+    private readonly adapter: AbstractHttpAdapter,
+  ) {}
+
+  encode(result: unknown): unknown {
+    const { outgoing, route } = this.exchange;
+    // A controller with @Res() may have answered by itself.
+    if (outgoing.headersSent) return result;
+    if (result === undefined) return this.writeHead();
+    const value = asFile(result, this.exchange);
+    const types = this.mediaTypes();
+    if (value instanceof StreamableFile) {
+      this.writeHead(types[0]);
+      answerFailure(value, this.exchange);
+      cutIfClosedEarly(value, this.exchange);
+      return value;
+    }
+    const { responseType = 'auto' } = route.method.options;
+    if (typeof value === 'string' && responseType !== 'json') {
+      const decoded = responseType === 'auto';
+      const type = types[0] ?? (decoded && NOT_PLAIN_TEXT.test(value) ? JSON_TYPE : TEXT_TYPE);
+      this.writeHead(`${withoutCharset(type)}; charset=utf-8`);
+      return decoded && isJson(mediaTypeOf(type)) ? JSON.stringify(value) : value;
+    }
+    const type = types.length === 0 ? JSON_TYPE : types.find((each) => isJson(mediaTypeOf(each)));
+    if (!type) {
+      throw new CoApiError(
+        `${route.method.label} must answer with ${types[0]}. Return text or bytes in that format.`,
+      );
+    }
+    this.writeHead(`${withoutCharset(type)}; charset=utf-8`);
+    return typeof value === 'object' && value !== null ? value : encodeJson(value);
+  }
+
+  /** The controller's own `Content-Type`, or else those that were negotiated. */
+  mediaTypes(): string[] {
+    const { head, response } = this.exchange;
+    const headers = Object.entries(head?.headers ?? {});
+    const own =
+      headers.find(([name]) => name.toLowerCase() === 'content-type')?.[1] ??
+      response.getHeader('content-type');
+    if ((head?.status ?? 200) >= 300 && !own) return [];
+    return own ? [String(own)] : acceptedTypes(this.exchange);
+  }
+
+  writeHead(type?: string, defaults: Record<string, string> = {}): undefined {
+    const { head, response, incoming, route } = this.exchange;
+    const set = (name: string, value: unknown): void =>
+      this.adapter.setHeader(response, name, value as string);
+    for (const [name, value] of Object.entries(defaults)) {
+      if (response.getHeader(name) === undefined) set(name, value);
+    }
+    if (head?.status) this.adapter.status(response, head.status);
+    for (const [name, value] of Object.entries(head?.headers ?? {})) {
+      const describesBody = incoming.method === 'HEAD' && /^content-length$/i.test(name);
+      if (value != null && (describesBody || !FRAMING.test(name))) set(name, value);
+    }
+    if (type) set('content-type', type);
+    if (route.produces.length > 1 || route.streams) {
+      set('vary', [response.getHeader('vary') ?? [], 'Accept'].flat().join(', '));
+    }
+  }
+}

@@ -1,0 +1,136 @@
+import { PassThrough } from 'node:stream';
+import { StreamableFile } from '@nestjs/common';
+import { Observable, Subject, takeUntil, tap } from 'rxjs';
+import { CoApiError } from '../../errors/coapi-error.js';
+import { encodeJson } from '../../http/codec/json-encoder.js';
+import { EVENT_STREAM_TYPE, isJson, isNdjson, mediaTypeOf } from '../../http/codec/media-type.js';
+import { encodeEvent } from '../../http/stream/server-sent-event.js';
+import type { Route } from '../routing/route.js';
+import type { ServerExchange } from '../server-exchange.js';
+import { offeredTypes } from './negotiation.js';
+import type { ResponseWriter } from './response-writer.js';
+
+/** How long the headers wait for a first item, so that an early failure can still set the status. */
+const HEADERS_DELAY = 200;
+/** An Observable cannot be paused, so a client that does not read would use up the memory. */
+const MAX_BACKLOG = 64 * 2 ** 20;
+/** These keep compression middleware and nginx from holding items back. */
+const UNBUFFERED = { 'cache-control': 'no-cache, no-transform', 'x-accel-buffering': 'no' };
+
+/**
+ * Hands Nest one body, and goes on writing `items` into it after that. A failure before then goes
+ * to the exception filters, and one after it cuts the connection.
+ */
+export function streamResponse(
+  items: Observable<unknown>,
+  exchange: ServerExchange,
+  writer: ResponseWriter,
+): Observable<unknown> {
+  return new Observable((nest) => {
+    const { route, outgoing, signal } = exchange;
+    const body = new PassThrough();
+    const closed = new Subject<void>();
+    let format: StreamFormat | undefined;
+    let opened = false;
+    let piped = false;
+    let empty = true;
+    let timer: NodeJS.Timeout | undefined;
+
+    const reply = (value: unknown): void => {
+      nest.next(value);
+      nest.complete();
+    };
+    const mediaType = (): string => writer.mediaTypes()[0] ?? offeredTypes(route)[0]!;
+    const currentFormat = (): StreamFormat => (format ??= formatOf(route, mediaType()));
+    const open = (): void => {
+      if (opened || nest.closed) return;
+      currentFormat();
+      writer.writeHead(mediaType(), UNBUFFERED);
+      opened = true;
+      outgoing.once(
+        'pipe',
+        exchange.guard(() => {
+          piped = true;
+          outgoing.flushHeaders();
+        }),
+      );
+      reply(new StreamableFile(body));
+    };
+    const fail = exchange.guard((error: unknown) => {
+      closed.next();
+      if (!opened) return nest.error(error);
+      exchange.logFailure(error);
+      const cut = (): unknown => setImmediate(() => exchange.cut(error));
+      if (piped) cut();
+      else outgoing.once('pipe', cut);
+    });
+    const write = (item: unknown): void => {
+      // Not the controller's stream: an error entity, or what an interceptor put in its place.
+      if (!exchange.streaming) return reply(writer.encode(item));
+      const text = currentFormat().item(item, empty);
+      empty = false;
+      if (!body.write(text)) exchange.backpressure ??= drained();
+      if (body.writableLength > MAX_BACKLOG + text.length) {
+        throw new CoApiError(
+          'The client is 64 MB behind. Return an async iterable, which can wait.',
+        );
+      }
+      open();
+    };
+    const drained = async (): Promise<void> => {
+      await new Promise((resolve) => body.once('drain', resolve));
+      exchange.backpressure = undefined;
+    };
+    const end = (): void => {
+      if (!opened && nest.closed) return;
+      body.end(currentFormat().end(empty));
+      open();
+    };
+
+    if (signal.aborted) return reply(undefined);
+    exchange.onStreaming = () => {
+      timer ??= setTimeout(() => {
+        try {
+          open();
+        } catch (error) {
+          fail(error);
+        }
+      }, HEADERS_DELAY);
+    };
+    exchange.onClose(() => {
+      clearTimeout(timer);
+      body.destroy();
+      reply(undefined);
+    });
+    // Apart, as either may throw from a teardown of the application's.
+    exchange.onClose(() => closed.next());
+    items.pipe(tap({ next: write, complete: end }), takeUntil(closed)).subscribe({ error: fail });
+  });
+}
+
+/** How the items of a stream are written. */
+export interface StreamFormat {
+  item(value: unknown, first: boolean): string;
+  end(empty: boolean): string;
+}
+
+const NDJSON: StreamFormat = { item: (value) => `${encodeJson(value)}\n`, end: () => '' };
+const JSON_ARRAY: StreamFormat = {
+  item: (value, first) => (first ? '[' : ',') + encodeJson(value),
+  end: (empty) => (empty ? '[]' : ']'),
+};
+const JSON_EVENTS: StreamFormat = {
+  item: (value) => `data: ${encodeJson(value)}\n\n`,
+  end: () => '',
+};
+const EVENTS: StreamFormat = { item: encodeEvent, end: () => '' };
+
+export function formatOf({ method }: Route, type: string): StreamFormat {
+  if (method.options.responseType === 'events') return EVENTS;
+  if (mediaTypeOf(type) === EVENT_STREAM_TYPE) return JSON_EVENTS;
+  if (isNdjson(mediaTypeOf(type))) return NDJSON;
+  if (isJson(mediaTypeOf(type))) return JSON_ARRAY;
+  throw new CoApiError(
+    `${method.label} cannot write items as ${type}. Set accept to NDJSON, JSON or ${EVENT_STREAM_TYPE}.`,
+  );
+}

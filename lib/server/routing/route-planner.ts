@@ -1,0 +1,160 @@
+import { RequestMethod } from '@nestjs/common';
+import { readContract } from '../../contract/contract-reader.js';
+import {
+  sendsParamsAsForm,
+  type Contract,
+  type MethodDescription,
+} from '../../contract/contract.js';
+import { readSyntax } from '../../contract/signature.js';
+import { checkVariables, parseUrlTemplate, type UrlTemplate } from '../../contract/url-template.js';
+import { InvalidValueError, reportInvalid } from '../../errors/coapi-error.js';
+import { integer, size } from '../../schema/leaves.js';
+import { claimedPositions, VERSION_METADATA } from './nest-metadata.js';
+import { compilePath } from './route-path.js';
+import {
+  CONTROLLER_PLAN,
+  MULTIPART_TYPE,
+  type BodyLimits,
+  type ControllerPlan,
+  type Route,
+} from './route.js';
+import { declaredTypes, planSlots } from './slot-planner.js';
+
+/** `return remote(…)`, as ESM and as CommonJS. */
+const PLACEHOLDER_BODY = /\{\s*return (remote|\(0, [\w$]+\.remote\))\(/;
+
+/** Reads a controller's contract into routes, and finds what would keep it from being served. */
+export function planController(
+  controller: Contract,
+  options: Record<keyof BodyLimits, unknown>,
+): ControllerPlan {
+  const contract = readContract(controller);
+  // A parameter with one of Nest's own decorators needs none of the contract's.
+  const excused = contract.methods.flatMap(({ name, label }) =>
+    claimedPositions(controller, name).map(
+      (at) => `${label}, parameter ${at + 1}: has no decorator`,
+    ),
+  );
+  const problems = contract.problems.filter((each) => !excused.some((it) => each.startsWith(it)));
+  if (contract.methods.length === 0) {
+    problems.push(
+      `${controller.name}: has no exchange method. Extend a contract (\`implements\` leaves no trace of it), or add one, such as @GetExchange().`,
+    );
+  }
+  const limit = (name: keyof BodyLimits, leaf: typeof size): number =>
+    reportInvalid(
+      () => (options[name] === Infinity ? 0 : leaf.parse(options[name])),
+      (reason) => problems.push(`${controller.name}: ${name} ${reason}`),
+    ) || Infinity;
+  const limits = {
+    maxBodySize: limit('maxBodySize', size),
+    maxParts: limit('maxParts', integer(0)),
+  };
+
+  const routes = new Map<string, Route>();
+  for (const method of contract.methods) {
+    const report = (reason: string): unknown => problems.push(`${method.label}: ${reason}`);
+    // Of two methods that read one route in different ways, a controller serves one.
+    const isTwin = (other: MethodDescription): boolean =>
+      other.classUrl === method.classUrl &&
+      (['method', 'url', 'version'] as const).every(
+        (key) => other.options[key] === method.options[key],
+      ) &&
+      isImplemented(controller, other);
+    if (!isImplemented(controller, method) && contract.methods.some(isTwin)) continue;
+    if (!isImplemented(controller, method))
+      report(`is not implemented. Override it in ${controller.name}.`);
+    const route = reportInvalid(() => planRoute(controller, method, limits), report);
+    if (!route) continue;
+    checkBoundVariables(method, route.template).forEach(report);
+    const handler = (controller.prototype as Record<string, object>)[method.name]!;
+    const version: unknown = Reflect.getMetadata(VERSION_METADATA, handler);
+    const key = [route.verb, route.path.shape, String(version ?? method.options.version)].join(' ');
+    const rival = routes.get(key)?.method.label;
+    if (rival) report(`has the same HTTP method and path as ${rival}. Give it another path.`);
+    else routes.set(key, route);
+  }
+  return { routes: [...routes.values()].sort(bySpecificity), problems };
+}
+
+function planRoute(controller: Contract, method: MethodDescription, limits: BodyLimits): Route {
+  const { classUrl, options, parameters } = method;
+  const has = (kind: string): boolean => parameters.some((each) => each.kind === kind);
+  if ([classUrl, options.url, options.accept, options.contentType].join().includes('${')) {
+    throw new InvalidValueError(
+      "has a ${…} placeholder, but routes are fixed before settings load. Move it to the client's baseUrl.",
+    );
+  }
+  if (has('url')) {
+    throw new InvalidValueError(
+      'has a @RequestUrl, so it has no route. Move it to a contract that only clients use.',
+    );
+  }
+  const template = parseUrlTemplate(classUrl, options.url ?? '');
+  const path = compilePath(template.path, (variable) => {
+    const variables = parameters.filter(({ kind }) => kind === 'path');
+    const parameter =
+      variables.find(({ name }) => name === variable) ?? variables.find(({ name }) => !name);
+    return parameter?.options.keepSlashes === true;
+  });
+  const form = sendsParamsAsForm(method) && has('param');
+  const types = declaredTypes(controller, method);
+  const syntax = readSyntax(
+    Reflect.get(controller.prototype, method.name),
+    method.name,
+    types.length,
+  );
+  const claimed = claimedPositions(controller, method.name);
+  const bodyType = options.contentType ?? (has('part') ? MULTIPART_TYPE : undefined);
+  return {
+    method,
+    verb: has('method') ? RequestMethod.ALL : verbOf(options.method),
+    template,
+    path,
+    types,
+    slots: planSlots(method, types, path, form)
+      .filter(({ index }) => !claimed.includes(index))
+      .map((slot) => ({ ...slot, defaulted: syntax[slot.index]?.initializer !== undefined })),
+    arity: Math.max(method.parameterCount, types.length, ...claimed.map((index) => index + 1)),
+    form,
+    consumes: form || has('body') || has('part') ? bodyType : undefined,
+    produces: [options.accept ?? []]
+      .flat()
+      .flatMap((list) => list.split(','))
+      .map((type) => type.replace(/;\s*q=[\d.]*/i, '').trim()),
+    streams:
+      (options.responseType === 'items' || options.responseType === 'events') &&
+      options.returns !== 'void' &&
+      options.returns !== 'headers',
+    ...limits,
+  };
+}
+
+function verbOf(name = 'GET'): RequestMethod {
+  const verb = RequestMethod[name.toUpperCase() as keyof typeof RequestMethod] as unknown;
+  if (typeof verb === 'number') return verb;
+  throw new InvalidValueError(`Nest has no routes for ${name}. Use another HTTP method.`);
+}
+
+/** A controller may also declare a route itself, or inherit one from another controller. */
+function isImplemented(controller: Contract, method: MethodDescription): boolean {
+  if (method.overridden) return true;
+  const owner = method.declaredOn.constructor;
+  if (owner !== controller) return Reflect.hasOwnMetadata(CONTROLLER_PLAN, owner);
+  return !PLACEHOLDER_BODY.test(String(Reflect.get(method.declaredOn, method.name)));
+}
+
+/** A variable that no parameter takes may come from a client's `pathVariables`. */
+function checkBoundVariables({ parameters }: MethodDescription, template: UrlTemplate): string[] {
+  const bound = parameters.filter(({ kind }) => kind === 'path').map(({ name }) => name);
+  return checkVariables(template, [...bound, undefined]);
+}
+
+/** Express takes the first route that matches, and answers HEAD with a GET route. */
+function bySpecificity(a: Route, b: Route): number {
+  const order = ({ verb }: Route): number =>
+    Number(verb === RequestMethod.ALL) - Number(verb === RequestMethod.HEAD);
+  // A path that goes on is more specific than one that ends in a wildcard.
+  const [first, second] = [`${a.path.rank}9`, `${b.path.rank}9`];
+  return first === second ? order(a) - order(b) : first < second ? -1 : 1;
+}

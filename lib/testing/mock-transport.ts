@@ -1,0 +1,128 @@
+import type { Contract } from '../contract/contract.js';
+import { redactUrl } from '../errors/redaction.js';
+import { AuthorizationServerApi } from '../features/auth/oauth2/authorization-server.js';
+import type { ClientRequest } from '../http/client-request.js';
+import type { ClientResponse, Transport } from '../http/interceptor.js';
+import { recordRequest, type RecordedRequest } from './recorded-request.js';
+import { encodeResponse } from './response-encoder.js';
+import {
+  CoApiMockError,
+  httpClientTarget,
+  methodTarget,
+  TOKEN_TARGET,
+  type StubTarget,
+} from './stub-target.js';
+import type { ItemOf, MethodNameOf, ValueOf } from './stub-types.js';
+import { Stub } from './stub.js';
+
+const TOKEN_LIFE_SECONDS = 3600;
+
+/** Whether OAuth2 made the request for itself: for a token, or for an issuer's metadata. */
+export function isAuthorizationRequest({ client }: RecordedRequest): boolean {
+  return client === AuthorizationServerApi.name;
+}
+
+/** Plays any issuer, and grants every request a new token. */
+export class AuthorizationServer {
+  #issued = 0;
+
+  answer({ operation, url }: RecordedRequest): ClientResponse {
+    if (operation === 'token') {
+      const token = `test-token-${++this.#issued}`;
+      return encodeResponse({
+        body: { access_token: token, token_type: 'Bearer', expires_in: TOKEN_LIFE_SECONDS },
+      });
+    }
+    const issuer = url.replace(/\/\.well-known\/openid-configuration$/, '');
+    return encodeResponse({ body: { issuer, token_endpoint: `${issuer}/token` } });
+  }
+}
+
+/** Stands in for the network. Everything above it runs: encoding, auth, balancing and retries. */
+export class MockTransport implements Transport {
+  #requests: RecordedRequest[] = [];
+  /** The newest first. */
+  #stubs: Stub[] = [];
+  #mistakes: CoApiMockError[] = [];
+  readonly #authorizationServer = new AuthorizationServer();
+
+  /** Each attempt of each client, stubbed or not, in order. OAuth2's own requests are left out. */
+  get requests(): readonly RecordedRequest[] {
+    return this.#requests.filter((request) => !isAuthorizationRequest(request));
+  }
+
+  /** The requests for an OAuth2 token, in order. */
+  get tokenRequests(): readonly RecordedRequest[] {
+    return this.#requests.filter(TOKEN_TARGET.matches);
+  }
+
+  /** Stubs a contract's method. `client` is the client's name, if its registration gives one. */
+  on<T extends object, K extends MethodNameOf<T>>(
+    api: Contract<T>,
+    method: K,
+    options: { client?: string } = {},
+  ): Stub<ValueOf<T[K]>, ItemOf<T[K]>> {
+    return this.#add(methodTarget(api, method, options.client));
+  }
+
+  /** Stubs the direct use of a client's HttpClient: all of it, or one HTTP method and path. */
+  onHttpClient(
+    api: Contract | string,
+    method?: string,
+    path?: string | RegExp,
+  ): Stub<unknown, string | Uint8Array> {
+    return this.#add(httpClientTarget(api, method, path));
+  }
+
+  /** Stubs the OAuth2 token endpoint, which otherwise issues `test-token-1`, `test-token-2`, … */
+  onToken(): Stub<{ access_token: string; expires_in?: number; [field: string]: unknown }, never> {
+    return this.#add(TOKEN_TARGET);
+  }
+
+  /** Throws if a call had no stub or a stub failed, even unnoticed, or a counted answer is left. */
+  verify(): void {
+    const problems = [
+      ...this.#mistakes.map(({ message }) => message),
+      ...this.#stubs.toReversed().flatMap((stub) => stub.leftOver() ?? []),
+    ];
+    if (problems.length > 0) throw new CoApiMockError([...new Set(problems)].join('\n'));
+  }
+
+  /** Forgets all stubs and requests. */
+  reset(): void {
+    this.#requests = [];
+    this.#stubs = [];
+    this.#mistakes = [];
+  }
+
+  /** Called by the clients. */
+  async send(request: ClientRequest): Promise<ClientResponse> {
+    const recorded = await recordRequest(request);
+    this.#requests.push(recorded);
+    try {
+      return await this.#answer(recorded);
+    } catch (error) {
+      if (error instanceof CoApiMockError) this.#mistakes.push(error);
+      throw error;
+    }
+  }
+
+  #answer(request: RecordedRequest): ClientResponse | Promise<ClientResponse> {
+    const stub = this.#stubs.find((each) => each.accepts(request));
+    if (stub) return stub.answer(request);
+    if (isAuthorizationRequest(request)) return this.#authorizationServer.answer(request);
+    const { client, operation, method, url } = request;
+    const known = new Set(this.#stubs.toReversed().map((each) => each.describe()));
+    throw new CoApiMockError(
+      `${client}.${operation} (${method} ${redactUrl(url)}) has no stub, so nothing was sent. ` +
+        `Add one with mock.${operation === 'request' ? 'onHttpClient' : 'on'}(). ` +
+        `Stubbed: ${[...known].join(', ') || 'nothing'}.`,
+    );
+  }
+
+  #add<Value, Item>(target: StubTarget): Stub<Value, Item> {
+    const stub = new Stub<Value, Item>(target, (mistake) => this.#mistakes.push(mistake));
+    this.#stubs.unshift(stub as Stub);
+    return stub;
+  }
+}

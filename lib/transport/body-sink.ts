@@ -1,0 +1,180 @@
+import type { Transform } from 'node:stream';
+import type { ClientRequest } from '../http/client-request.js';
+import { decodeError } from '../http/codec/body-decoder.js';
+import { declareLength } from '../http/codec/stream-length.js';
+import type { ResponseHeaders } from '../http/headers.js';
+import type { ClientResponse } from '../http/interceptor.js';
+import { BodyStream } from './body-stream.js';
+import { decompressorsFor, type DecompressorFactory } from './decompressor.js';
+
+/** Where the bytes of a response's body go. */
+export interface BodySink {
+  /** Returns `false` to ask for a pause, which lasts until the sink calls `resume`. */
+  write(chunk: Buffer): boolean;
+  end(trailers?: ResponseHeaders): void;
+  /** Returns `false` if the caller has no response yet, and must be told of the failure itself. */
+  fail(error: unknown, atOnce: boolean): boolean;
+}
+
+/** What a sink can do to the transfer that feeds it. */
+export interface SinkOwner {
+  respond(response: ClientResponse): void;
+  resume(): void;
+  finish(): void;
+  abandon(error: unknown): void;
+  guard<A extends unknown[]>(callback: (...args: A) => unknown): (...args: A) => void;
+}
+
+type SinkFactory = (owner: SinkOwner) => BodySink;
+
+/** The sink for a response: buffered or streamed, and decompressed if need be. */
+export function createSink(
+  owner: SinkOwner,
+  request: ClientRequest,
+  status: number,
+  headers: ResponseHeaders,
+): BodySink {
+  const { call } = request;
+  const plain = (target: SinkOwner): BodySink =>
+    call.streaming && call.accepts(status) && !(status >= 300 && status < 400)
+      ? streamedSink(target, request, status, headers)
+      : new BufferedSink(target, request, status, headers);
+  const encoding = headers['content-encoding'];
+  if (!encoding || request.method === 'HEAD' || call.nodeOptions?.decompress === false)
+    return plain(owner);
+  // Nobody reads the body of a redirect that is followed, and servers mislabel it.
+  const redirects = status >= 300 && status < 400 && headers.location && !call.accepts(status);
+  if (redirects && call.settings.maxRedirects > 0 && request.replayable) return plain(owner);
+  const factories = decompressorsFor(String(encoding), request.headers['accept-encoding']);
+  if (factories.length === 0) return plain(owner);
+  // These describe the bytes on the wire, not those that the caller gets.
+  delete headers['content-encoding'];
+  delete headers['content-length'];
+  const corrupt = ({ message }: Error): Error =>
+    decodeError(
+      call,
+      status,
+      `the body cannot be decompressed: ${message}. ` +
+        'If the server compresses wrongly, send the header Accept-Encoding: identity',
+    );
+  // The coding that was applied last is undone first.
+  return factories.reduce<SinkFactory>(
+    (inner, factory) => (outer) => decompressingSink(outer, factory, inner, corrupt),
+    plain,
+  )(owner);
+}
+
+class BufferedSink implements BodySink {
+  readonly #chunks: Buffer[] = [];
+  #size = 0;
+
+  constructor(
+    private readonly owner: SinkOwner,
+    private readonly request: ClientRequest,
+    private readonly status: number,
+    private readonly headers: ResponseHeaders,
+  ) {}
+
+  write(chunk: Buffer): boolean {
+    const { call } = this.request;
+    const limit = call.settings.maxResponseSize;
+    this.#chunks.push(chunk);
+    this.#size += chunk.length;
+    if (limit > 0 && Math.max(this.#size, Number(this.headers['content-length'] ?? 0)) > limit) {
+      const reason = `the body is larger than the maxResponseSize of ${limit} bytes; raise it, or stream the body`;
+      this.owner.abandon(decodeError(call, this.status, reason));
+    }
+    return true;
+  }
+
+  end(trailers?: ResponseHeaders): void {
+    const { status, headers } = this;
+    const body =
+      this.#chunks.length === 1 ? this.#chunks[0]! : Buffer.concat(this.#chunks, this.#size);
+    this.owner.finish();
+    this.owner.respond(trailers ? { status, headers, body, trailers } : { status, headers, body });
+  }
+
+  fail(): boolean {
+    return false;
+  }
+}
+
+function streamedSink(
+  owner: SinkOwner,
+  request: ClientRequest,
+  status: number,
+  headers: ResponseHeaders,
+): BodySink {
+  const body = new BodyStream(
+    () => owner.resume(),
+    () => owner.abandon(undefined),
+  );
+  const bodiless = request.method === 'HEAD' || status === 204;
+  // A length that is wrong all the same fails the size check of the upload.
+  if (!bodiless && headers['transfer-encoding'] === undefined)
+    declareLength(body, Number(headers['content-length']));
+  const trailers: ResponseHeaders = {};
+  owner.respond({ status, headers, body, trailers });
+  return {
+    write: (chunk) => body.push(chunk),
+    end: (received) => {
+      Object.assign(trailers, received);
+      owner.finish();
+      body.push(null);
+    },
+    fail: (error, atOnce) => {
+      if (atOnce) body.destroy(error as Error);
+      else body.failAfterBuffer(error);
+      return true;
+    },
+  };
+}
+
+function decompressingSink(
+  owner: SinkOwner,
+  factory: DecompressorFactory,
+  createTarget: SinkFactory,
+  corrupt: (cause: Error) => Error,
+): BodySink {
+  // Made with the first chunk: an empty body is no compressed stream.
+  let decompressor: Transform | undefined;
+  let trailers: ResponseHeaders | undefined;
+  const target = createTarget({
+    respond: (response) => owner.respond(response),
+    resume: () => decompressor?.resume(),
+    finish: () => {
+      decompressor?.destroy();
+      owner.finish();
+    },
+    abandon: (error) => owner.abandon(error),
+    guard: (callback) => owner.guard(callback),
+  });
+  const fail = owner.guard((error: unknown) => owner.abandon(corrupt(error as Error)));
+  const pass = owner.guard((chunk: Buffer) => target.write(chunk) || decompressor?.pause());
+  const end = owner.guard(() => target.end(trailers));
+  return {
+    write: (chunk) => {
+      if (chunk.length === 0) return true;
+      try {
+        decompressor ??= factory(chunk)
+          .on('data', pass)
+          .on('drain', () => owner.resume())
+          .on('end', end)
+          .on('error', fail);
+      } catch (error) {
+        fail(error);
+      }
+      return decompressor?.write(chunk) ?? true;
+    },
+    end: (received) => {
+      trailers = received;
+      if (decompressor) decompressor.end();
+      else end();
+    },
+    fail: (error, atOnce) => {
+      decompressor?.destroy();
+      return target.fail(error, atOnce);
+    },
+  };
+}

@@ -1,0 +1,129 @@
+import { connect as connectTcp, isIP, type Socket } from 'node:net';
+import { unescape } from 'node:querystring';
+import { connect as connectTls, type ConnectionOptions } from 'node:tls';
+import { SocksClient } from 'socks';
+import { Client } from 'undici';
+import { secureOptionsOf, type ConnectionSettings } from './connection-settings.js';
+import { addressOf, isSocks, proxyAuthorization, type Endpoint } from './endpoint.js';
+import { clientClosedError, codedError, connectTimeoutError } from './transport-failure.js';
+
+/** The protocols that TLS offers, the preferred one first. */
+const ALPN = { never: ['http/1.1'], offered: ['h2', 'http/1.1'], always: ['h2'] };
+const MAX_TLS_SESSIONS = 100;
+const KEEP_ALIVE_DELAY = 60_000;
+
+/** Opens connections for every transport: directly or through a tunnel, with TLS and a time limit. */
+export class Connector {
+  #serverOptions: ConnectionOptions | undefined;
+  /** For resuming TLS, by the endpoint's key: a resumed session is not checked against a name again. */
+  readonly #sessions = new Map<string, Buffer>();
+  readonly #pending = new Set<(error: Error) => void>();
+
+  constructor(private readonly settings: ConnectionSettings) {}
+
+  /** The socket has an error listener, so it is safe until its new owner adds one. */
+  connect(endpoint: Endpoint, timeout: number, http2?: Endpoint['http2']): Promise<Socket> {
+    return new Promise((resolve, reject) => {
+      const sockets: Socket[] = [];
+      const settle = (): void => {
+        clearTimeout(timer);
+        this.#pending.delete(fail);
+      };
+      const fail = (error: Error): void => {
+        settle();
+        for (const socket of sockets) socket.destroy();
+        reject(error);
+      };
+      const timer =
+        timeout > 0 ? setTimeout(() => fail(connectTimeoutError()), timeout) : undefined;
+      this.#pending.add(fail);
+      this.#open(endpoint, ALPN[http2 ?? 'never'], sockets).then((socket) => {
+        settle();
+        resolve(socket);
+      }, fail);
+    });
+  }
+
+  /** Gives up on the connections that are still being made. */
+  close(): void {
+    for (const fail of this.#pending) fail(clientClosedError());
+  }
+
+  async #open(endpoint: Endpoint, ALPNProtocols: string[], sockets: Socket[]): Promise<Socket> {
+    const { peer, tunnel, headers, servername, key } = endpoint;
+    const toProxy = { ca: this.settings.tls?.ca, ALPNProtocols: ALPN.never };
+    if (headers) return dial(peer, toProxy, sockets);
+    let socket: Socket | undefined;
+    if (tunnel) {
+      const proxySocket = await dial(tunnel, toProxy, sockets);
+      socket = await (isSocks(tunnel) ? socksTunnel : httpTunnel)(proxySocket, tunnel, peer);
+    }
+    if (peer.protocol !== 'https:') return socket ?? dial(peer, {}, sockets);
+
+    const options = {
+      ...(this.#serverOptions ??= secureOptionsOf(this.settings)),
+      ...(servername && { servername }),
+      ALPNProtocols,
+      session: this.#sessions.get(key),
+      socket,
+    };
+    const ready = dial(peer, options, sockets);
+    sockets.at(-1)!.on('session', (session: Buffer) => {
+      if (this.#sessions.size >= MAX_TLS_SESSIONS) this.#sessions.clear();
+      this.#sessions.set(key, session);
+    });
+    return ready;
+  }
+}
+
+/** Connects, with TLS for an https URL. The socket goes into `sockets` at once, so that it can be given up. */
+function dial(url: URL, options: ConnectionOptions, sockets: Socket[]): Promise<Socket> {
+  const { host, port } = addressOf(url);
+  const secure = url.protocol === 'https:';
+  const socket = secure
+    ? connectTls({ host, port, servername: isIP(host) ? undefined : host, ...options })
+    : connectTcp({ host, port, highWaterMark: 64 * 1024 } as { host: string; port: number });
+  sockets.push(socket.setNoDelay().setKeepAlive(true, KEEP_ALIVE_DELAY));
+  return new Promise((resolve, reject) => {
+    socket.once(secure ? 'secureConnect' : 'connect', () => resolve(socket)).on('error', reject);
+  });
+}
+
+async function socksTunnel(socket: Socket, proxy: URL, server: URL): Promise<Socket> {
+  const credentials = { userId: unescape(proxy.username), password: unescape(proxy.password) };
+  try {
+    const tunnel = await SocksClient.createConnection({
+      command: 'connect',
+      existing_socket: socket,
+      proxy: { ...addressOf(proxy), type: 5, ...credentials },
+      destination: addressOf(server),
+    });
+    return tunnel.socket;
+  } catch (error) {
+    throw codedError(
+      'ERR_PROXY_TUNNEL',
+      `the SOCKS proxy gave no tunnel: ${(error as Error).message}`,
+    );
+  }
+}
+
+async function httpTunnel(socket: Socket, proxy: URL, server: URL): Promise<Socket> {
+  const authority = `${server.hostname}:${addressOf(server).port}`;
+  // undici never sends the request if it is handed the socket synchronously.
+  const client = new Client(proxy.origin, {
+    connect: (_options, done) => queueMicrotask(() => done(null, socket)),
+  });
+  try {
+    const headers = { host: authority, ...proxyAuthorization(proxy) };
+    const answer = await client.connect({ path: authority, headers }).catch((error: Error) => {
+      throw codedError('ERR_PROXY_TUNNEL', `the proxy gave no tunnel: ${error.message}`);
+    });
+    if (answer.statusCode >= 200 && answer.statusCode < 300) return answer.socket as Socket;
+    throw codedError(
+      'ERR_PROXY_TUNNEL',
+      `the proxy answered ${answer.statusCode} when asked for a tunnel`,
+    );
+  } finally {
+    void client.destroy();
+  }
+}

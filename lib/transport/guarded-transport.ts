@@ -1,0 +1,54 @@
+import { finished } from 'node:stream';
+import { CoApiError } from '../errors/coapi-error.js';
+import type { ClientRequest } from '../http/client-request.js';
+import { asBytes, asStream } from '../http/codec/byte-source.js';
+import { plainHeaders } from '../http/headers.js';
+import type { ClientResponse, Transport } from '../http/interceptor.js';
+import { Transfer } from './transfer.js';
+
+/** Codes that Node raises only before a connection exists. */
+const UNCONNECTED = new Set<unknown>(['ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN']);
+
+/** Gives a user's transport the errors, cancellation, limits and decompression of the built-in ones. */
+export class GuardedTransport implements Transport {
+  constructor(private readonly transport: Transport) {}
+
+  send(request: ClientRequest): Promise<ClientResponse> {
+    return new Promise((resolve, reject) => {
+      const transfer = new Transfer(request, resolve, reject);
+      transfer.sending();
+      this.#relay(transfer).catch((error: unknown) => {
+        if (error instanceof CoApiError) return transfer.abandon(error);
+        if (UNCONNECTED.has(Object(error).code)) transfer.untaken();
+        transfer.error(error);
+      });
+    });
+  }
+
+  async #relay(transfer: Transfer): Promise<void> {
+    const { status, headers = {}, body, trailers } = await this.transport.send(transfer.request);
+    const stream = asStream(body);
+    const deliver = (chunk: unknown): void =>
+      transfer.data(asBytes(chunk) ?? Buffer.from(String(chunk ?? '')));
+    const end = (): void => transfer.end(trailers && plainHeaders(trailers));
+    if (stream) {
+      transfer.control({
+        pause: () => stream.pause(),
+        resume: () => stream.resume(),
+        abort: () => stream.destroy(),
+      });
+    }
+    transfer.head(status, plainHeaders(headers));
+    if (!stream) {
+      deliver(body);
+      return end();
+    }
+    const settle = (error: unknown): void => (error ? transfer.error(error) : end());
+    finished(stream, { writable: false }, transfer.guard(settle));
+    stream.on('data', transfer.guard(deliver)).resume();
+  }
+
+  close(): void | Promise<void> {
+    return this.transport.close?.();
+  }
+}

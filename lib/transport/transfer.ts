@@ -1,0 +1,283 @@
+import { Readable, type Writable } from 'node:stream';
+import { CoApiTimeoutError } from '../errors/call-errors.js';
+import { Cancellation } from '../http/cancellation.js';
+import type { ClientRequest } from '../http/client-request.js';
+import {
+  normalizeResponseHeaders,
+  type RequestHeaders,
+  type ResponseHeaders,
+} from '../http/headers.js';
+import type { ClientResponse } from '../http/interceptor.js';
+import { createSink, type BodySink, type SinkOwner } from './body-sink.js';
+import { codedError, transportFailure } from './transport-failure.js';
+import { SLICE, Upload } from './upload.js';
+
+/** A transport's handle on a request that waits or is in flight. */
+export interface Flow {
+  pause?(): void;
+  resume?(): void;
+  /** `cause` is what the caller gets, if the transfer failed. */
+  abort(cause: unknown): void;
+}
+
+/** How long the rest of a body may stall after the server has accepted it, in milliseconds. */
+const LINGER = 5000;
+
+/**
+ * One request and its response, from the events of a transport. Cancellation, the read timeout,
+ * limits and decompression live here, so that they are the same on every transport.
+ *
+ * Its methods run in the callbacks of sockets, where an exception would end the process. So they
+ * do not throw, in whatever order they are called: a fault fails this transfer alone.
+ */
+export class Transfer implements SinkOwner {
+  #flow: Flow | undefined;
+  #sink: BodySink | undefined;
+  #upload: Upload | undefined;
+  #silence: NodeJS.Timeout | undefined;
+  /** Runs while the response has come and the request's body is still leaving. */
+  #linger: NodeJS.Timeout | undefined;
+  #status = 0;
+  #unfollow: (() => void) | undefined;
+  #sent = false;
+  #paused = false;
+  #awaitsSource = false;
+  #received = false;
+  #over = false;
+  readonly #onAbort = (reason: unknown): void => this.abandon(reason, true);
+
+  constructor(
+    readonly request: ClientRequest,
+    readonly respond: (response: ClientResponse) => void,
+    private readonly reject: (error: unknown) => void,
+  ) {
+    request.call.throwIfAborted();
+    request.ownSignal?.throwIfAborted();
+    request.call.addListener(this.#onAbort);
+    if (request.ownSignal) {
+      const own = new Cancellation();
+      own.addListener(this.#onAbort);
+      this.#unfollow = own.follow(request.ownSignal);
+    }
+  }
+
+  /** Nobody waits for the transport any more. */
+  get over(): boolean {
+    return this.#over;
+  }
+
+  /** The body as a transport takes it. A streamed one is closed when the transfer ends. */
+  get body(): Buffer | Upload | undefined {
+    const { body } = this.request;
+    if (body === undefined || (Buffer.isBuffer(body) && body.length <= SLICE)) return body;
+    return (this.#upload ??= new Upload(body, this));
+  }
+
+  /** The request's headers, with the length of a body whose size is known. */
+  get headers(): RequestHeaders {
+    const { body, headers } = this.request;
+    if (!(this.body instanceof Upload) || body instanceof Readable) return headers;
+    return {
+      ...headers,
+      'content-length': String(body instanceof Blob ? body.size : body!.length),
+    };
+  }
+
+  /** The callback, made to fail this transfer instead of throwing. */
+  guard<A extends unknown[]>(callback: (...args: A) => unknown): (...args: A) => void {
+    return (...args) => {
+      try {
+        callback(...args);
+      } catch (error) {
+        this.#fail(error);
+      }
+    };
+  }
+
+  /** The transport can control the request from now on. */
+  control(flow: Flow): void {
+    this.#flow = flow;
+    if (this.#over) this.#stopFlow(undefined);
+  }
+
+  /** There is a connection, so from now on the request may have arrived. */
+  sending(): void {
+    if (!this.#sent && !this.#over) this.request.call.departures++;
+    this.#sent = true;
+    this.#expectProgress();
+  }
+
+  /** The server has promised that it did not act on the request. */
+  untaken(): void {
+    if (this.#over || this.#sink || !this.#sent) return;
+    this.request.call.departures--;
+    this.#sent = false;
+    this.#flow = undefined;
+    this.#expectNothing();
+    if (!this.request.replayable) return;
+    this.#upload?.close();
+    this.#upload = undefined;
+  }
+
+  /** While the upload's source keeps the server waiting, the server's silence is no fault. */
+  awaitSource(waiting: boolean): void {
+    this.#awaitsSource = waiting;
+    this.#linger?.refresh();
+    if (waiting) this.#expectNothing();
+    else this.#expectProgress();
+  }
+
+  head(status: number, headers: ResponseHeaders): void {
+    if (this.#over || this.#sink) return;
+    try {
+      this.sending();
+      if (status === 101) throw switchedProtocols();
+      if (status < 200) return;
+      this.#status = status;
+      const claimsBody = (status === 204 || status === 304) && declaresBody(headers);
+      this.#sink = createSink(this, this.request, status, normalizeResponseHeaders(headers));
+      if (!claimsBody) return;
+      // These have no body, whatever they declare. If one follows, it must not pass for the next answer.
+      this.end();
+      if (status === 204) this.#stopFlow(undefined);
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  data(chunk: Buffer): void {
+    if (this.#over || this.#received) return;
+    try {
+      if (this.#openSink().write(chunk)) return this.#expectProgress();
+      if (this.#over) return;
+      this.#paused = true;
+      this.#expectNothing();
+      this.#flow?.pause?.();
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  resume(): void {
+    if (!this.#paused || this.#over || this.#received) return;
+    try {
+      this.#paused = false;
+      this.#expectProgress();
+      this.#flow?.resume?.();
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  /** The whole response has come. */
+  end(trailers?: ResponseHeaders): void {
+    if (this.#over || this.#received) return;
+    try {
+      const sink = this.#openSink();
+      this.#received = true;
+      this.#expectNothing();
+      clearTimeout(this.#linger);
+      sink.end(trailers && normalizeResponseHeaders(trailers));
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  /**
+   * The whole response has come before the request's body has left. A server that accepts a body of
+   * known length may still be reading it, so the call waits until `left` settles or the body stalls.
+   */
+  endEarly(left: Promise<unknown>, trailers?: ResponseHeaders): void {
+    const end = (): void => this.end(trailers);
+    const cut = (): void => {
+      this.#stopFlow(undefined);
+      end();
+    };
+    const bounded = this.request.replayable || 'content-length' in this.request.headers;
+    if (this.#over || this.#received || this.#status >= 300 || !bounded) return cut();
+    // The answer must not be lost to the deadline for a server that has stopped reading.
+    const patience = Math.min(LINGER, (this.request.call.deadline - performance.now()) / 2);
+    this.#linger = setTimeout(cut, this.request.call.streaming ? LINGER : patience);
+    this.#expectNothing();
+    left.then(end, end);
+  }
+
+  /** The transport failed. That does not matter once the whole response has come. */
+  error(error: unknown): void {
+    if (!this.#received && !this.#linger) this.#fail(error);
+  }
+
+  /** Gives up: stops the request and tells the caller. `atOnce` drops what it has not read yet. */
+  abandon(error: unknown, atOnce = false): void {
+    if (this.#over) return;
+    this.finish(error);
+    if (!this.#sink?.fail(error, atOnce)) this.reject(error);
+  }
+
+  /** Lets go of everything. A compressed body can be complete before the response is. */
+  finish(cause?: unknown): void {
+    if (this.#over) return;
+    this.#over = true;
+    this.#expectNothing();
+    clearTimeout(this.#linger);
+    this.request.call.removeListener(this.#onAbort);
+    this.#unfollow?.();
+    if (!this.#received) this.#stopFlow(cause);
+    this.#upload?.close();
+  }
+
+  #fail(error: unknown): void {
+    if (!this.#over) this.abandon(transportFailure(error, this.request, this.#sent));
+  }
+
+  #stopFlow(cause: unknown): void {
+    try {
+      this.#flow?.abort(cause);
+    } catch {
+      // The caller has its outcome, and there is nobody else to tell.
+    }
+  }
+
+  #openSink(): BodySink {
+    if (this.#sink) return this.#sink;
+    throw codedError('ERR_NO_STATUS', 'the answer has no final status');
+  }
+
+  /** Starts the read timeout afresh. */
+  #expectProgress(): void {
+    const { readTimeout } = this.request.call.settings;
+    if (readTimeout === 0 || !this.#sent || this.#over || this.#received) return;
+    if (this.#paused || this.#awaitsSource || this.#linger) return;
+    if (this.#silence) return void this.#silence.refresh();
+    this.#silence = setTimeout(() => {
+      const info = this.request.call.describe(this.request);
+      this.abandon(new CoApiTimeoutError('readTimeout', readTimeout, info));
+    }, readTimeout);
+  }
+
+  #expectNothing(): void {
+    clearTimeout(this.#silence);
+    this.#silence = undefined;
+  }
+}
+
+function declaresBody(headers: ResponseHeaders): boolean {
+  return Number(headers['content-length']) > 0 || headers['transfer-encoding'] !== undefined;
+}
+
+/** Whether only the connection's close ends this successful body, so that a reset cuts it short. */
+export function endsByClosing(status: number, headers: ResponseHeaders): boolean {
+  return status < 300 && !headers['content-length'] && !headers['transfer-encoding'];
+}
+
+/** For `endEarly`: settles when all that was written has left, or the stream has closed. */
+export function flushed(stream: Writable): Promise<unknown> {
+  return new Promise((resolve) => stream.once('finish', resolve).once('close', resolve));
+}
+
+export function switchedProtocols(): Error {
+  return codedError(
+    'ERR_UNEXPECTED_UPGRADE',
+    'the server answered 101 and switched protocols, which nobody asked for. Call a plain HTTP endpoint',
+  );
+}
