@@ -1,31 +1,20 @@
 import js from '@eslint/js';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
+import imports from './scripts/import-rules.js';
 
 /** The folders of lib/, top row first. A folder imports only from rows above its own. */
 const rows = [
   ['errors'],
-  ['http', 'contract'],
-  ['proxy', 'resilience', 'load-balancer', 'observability'],
-  ['auth', 'discovery'],
-  ['settings'],
+  ['schema'],
+  ['contract'],
+  ['http'],
+  ['transport'],
+  ['settings', 'axios'],
   ['client'],
+  ['features'],
   ['module', 'server', 'testing', 'openapi'],
 ];
-
-const layering = rows.flatMap((row, index) =>
-  row.map((folder) => {
-    const barred = [...rows.slice(index).flat(), 'index\\.js'].filter((other) => other !== folder);
-    const pattern = {
-      regex: `^(\\.\\./)+(${barred.join('|')})(/|$)`,
-      message: `lib/${folder} may import only from the rows above it: see CONTRIBUTING.md.`,
-    };
-    return {
-      files: [`lib/${folder}/**`],
-      rules: { 'no-restricted-imports': ['error', { patterns: [pattern] }] },
-    };
-  }),
-);
 
 export default tseslint.config(
   { ignores: ['**/dist', '**/target', '**/.cache', 'coverage'] },
@@ -43,11 +32,15 @@ export default tseslint.config(
   {
     files: ['lib/**/*.ts'],
     languageOptions: { parserOptions: { projectService: true } },
+    plugins: { imports },
     rules: {
+      'imports/layers': ['error', rows],
+      'imports/circles': 'error',
+      // Features add their settings to such interfaces.
+      '@typescript-eslint/no-empty-object-type': ['error', { allowInterfaces: 'always' }],
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/no-floating-promises': 'error',
     },
   },
   { files: ['test/**'], rules: { '@typescript-eslint/no-explicit-any': 'off' } },
-  layering,
 );

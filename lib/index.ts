@@ -1,3 +1,8 @@
+export type {
+  ClientSettings,
+  CoApiSettings,
+  HttpClientCustomizer,
+} from './client/client-settings.js';
 export { CoApi, LoadBalanced, type CoApiOptions } from './client/coapi-decorator.js';
 export {
   ReactiveHttpExchangeAdapterFactory,
@@ -37,8 +42,6 @@ export {
   RequestUrl,
 } from './contract/parameter-decorators.js';
 
-export type { DiscoverySettings } from './discovery/discovery-settings.js';
-
 export {
   CoApiArgumentError,
   CoApiAuthError,
@@ -52,13 +55,13 @@ export {
 } from './errors/call-errors.js';
 export { CoApiDefinitionError, CoApiError } from './errors/coapi-error.js';
 
+export type { AuthSettings, AuthTypes } from './features/auth/auth.js';
 export type { Provided } from './features/auth/credentials.js';
 export {
   HeaderSetInterceptor,
   type HeaderValueProvider,
 } from './features/auth/header-set-interceptor.js';
-export type { AuthSettings } from './features/auth/oauth2/oauth2-settings.js';
-export type { RefreshTokenStore } from './features/auth/oauth2/refresh-token-grant.js';
+export type { RefreshTokenStore } from './features/auth/oauth2/oauth2-settings.js';
 export { BearerTokenInterceptor } from './features/auth/tokens/bearer-token-interceptor.js';
 export {
   ExpirableToken,
@@ -77,7 +80,9 @@ export type {
 export type { DiscoveryClient, InstanceList } from './features/balancer/discovery-feed.js';
 export { LoadBalancerClient } from './features/balancer/load-balancer-client.js';
 export type {
+  ChoiceContext,
   InstanceStatus,
+  LoadBalancerStrategy,
   ResolvedInstance,
   ServiceInstance,
 } from './features/balancer/service-instance.js';
@@ -85,20 +90,23 @@ export type {
   EjectionSettings,
   HealthCheckSettings,
   HintSettings,
+  ServiceSettings,
   StickySessionSettings,
   SubsetSettings,
 } from './features/balancer/service-settings.js';
 export type {
-  ChoiceContext,
-  LoadBalancerStrategy,
-} from './features/balancer/strategies/strategy.js';
-export type { CircuitBreakerSettings } from './features/circuit-breaker/circuit-breaker.js';
+  CircuitBreakerSettings,
+  CircuitMessage,
+} from './features/circuit-breaker/circuit-breaker.js';
+export type { DiscoverySettings, DiscoveryTypes } from './features/discovery/discovery.js';
 export type { RetryOptions } from './features/retry/retry-options.js';
-export type { CircuitMessage, RetryMessage } from './features/retry/retry-planner.js';
+export type { RetryMessage } from './features/retry/retry-planner.js';
 export type { AttemptMessage } from './features/telemetry/telemetry.js';
 
-export type { ClientRequest, Operation } from './http/client-request.js';
+export type { Operation } from './http/call.js';
+export type { ClientRequest } from './http/client-request.js';
 export type { Codec } from './http/codec/media-type.js';
+export { ContextKey, type CallContext } from './http/context.js';
 export type {
   ClientResponse,
   ExchangeHandler,
@@ -128,6 +136,3 @@ export {
   ExchangeController,
   type ExchangeControllerOptions,
 } from './server/exchange-controller.js';
-
-export type { ClientSettings, HttpClientCustomizer } from './settings/client-settings.js';
-export type { CoApiSettings, ServiceSettings } from './settings/root-settings.js';

@@ -6,9 +6,10 @@ import axios, {
 } from 'axios';
 import { CoApiArgumentError } from '../errors/call-errors.js';
 import { InvalidValueError } from '../errors/coapi-error.js';
-import { Call, type CallSupervisor } from '../http/call.js';
-import { inboundRequests } from '../http/context.js';
+import { Call, type CallSupervisor, type MethodInfo } from '../http/call.js';
+import { INBOUND, inboundRequests } from '../http/context.js';
 import { isStreamed, readBody } from '../http/decoded-response.js';
+import { withSpellings } from '../http/headers.js';
 import type { ClientResponse } from '../http/interceptor.js';
 import type { Pipeline } from '../http/request-draft.js';
 import { readConfig, type Ticket, type TicketedConfig } from './config.js';
@@ -20,7 +21,8 @@ type Config = InternalAxiosRequestConfig & TicketedConfig;
 
 /** What a client's Axios adapter sends through. */
 export interface AdapterTarget {
-  readonly client: string;
+  /** What stands for a method in a direct use of the HttpClient. */
+  readonly method: MethodInfo;
   readonly transport: TransportKind;
   readonly pipeline: Pipeline;
   readonly supervisor: CallSupervisor;
@@ -29,16 +31,17 @@ export interface AdapterTarget {
 /** The Axios adapter that puts a client's pipeline under its Axios instance. */
 export function createAxiosAdapter(target: AdapterTarget): AxiosAdapter {
   const { pipeline } = target;
-  const operation = { client: target.client, method: 'request' };
 
   return async (config: Config): Promise<AxiosResponse> => {
     const origin = config.coapi?.content;
-    const call = origin?.call ?? new Call(operation, pipeline.defaults.call);
-    let answer: AxiosResponse;
+    const call = origin?.call ?? directCall(target, config);
+    let response: ClientResponse | undefined;
+    let result: AxiosResponse;
     let accepted: boolean;
     try {
-      const response = await send(target, call, config, origin);
+      response = await send(target, call, config, origin);
       const { status, headers } = response;
+      call.conclude({ response });
       accepted =
         !config.validateStatus ||
         config.validateStatus(status) ||
@@ -49,7 +52,7 @@ export function createAxiosAdapter(target: AdapterTarget): AxiosAdapter {
           ? readBody(call, response, origin.bodyType, accepted, pipeline.codecs)
           : readLikeAxios(call, response, config, pipeline.codecs);
 
-      answer = {
+      result = {
         status,
         statusText: STATUS_CODES[status] ?? '',
         headers: toAxiosHeaders(headers),
@@ -59,19 +62,27 @@ export function createAxiosAdapter(target: AdapterTarget): AxiosAdapter {
       };
     } catch (error) {
       if (config.signal?.aborted) throw new axios.CanceledError(undefined, config as never);
+      if (!response) call.conclude({ error });
       throw toAxiosError(error, config, call);
     }
-    if (accepted) return answer;
+    if (accepted) return result;
     const code =
-      answer.status >= 400 && answer.status < 500 ? 'ERR_BAD_REQUEST' : 'ERR_BAD_RESPONSE';
+      result.status >= 400 && result.status < 500 ? 'ERR_BAD_REQUEST' : 'ERR_BAD_RESPONSE';
     throw new axios.AxiosError(
-      `Request failed with status code ${answer.status}`,
+      `Request failed with status code ${result.status}`,
       code,
       config,
-      (answer.request ??= new AxiosRequestView(call)),
-      answer,
+      (result.request ??= new AxiosRequestView(call)),
+      result,
     );
   };
+}
+
+function directCall({ method, pipeline }: AdapterTarget, config: Config): Call {
+  const call = new Call(method, pipeline.defaults.call, config.responseType === 'stream');
+  const inbound = inboundRequests.getStore();
+  if (inbound) call.context.set(INBOUND, inbound);
+  return call;
 }
 
 function send(
@@ -85,17 +96,13 @@ function send(
   try {
     applyAxiosOptions(config, call, target.transport);
     draft = readConfig(config, origin, pipeline.defaults.baseUrl);
-    if (!origin) call.spellings = pipeline.defaults.spellings;
     // Axios has its own entry for a Content-Type that is not set.
-    call.spell(Object.keys(config.headers).filter((name) => config.headers[name] !== null));
+    const names = Object.keys(config.headers).filter((name) => config.headers[name] !== null);
+    draft.spellings = withSpellings(origin?.draft.spellings ?? pipeline.defaults.spellings, names);
   } catch (error) {
     if (!(error instanceof InvalidValueError)) throw error;
     const request = { method: String(config.method).toUpperCase(), url: config.url ?? '' };
     throw new CoApiArgumentError(error.message, { ...call.describe(), ...request });
-  }
-  if (!origin) {
-    call.streaming = config.responseType === 'stream';
-    call.inbound = inboundRequests.getStore();
   }
   const { signal, cancelToken, timeout } = config;
   if (origin && !signal && !cancelToken && !timeout) return pipeline.send(call, draft);

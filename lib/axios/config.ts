@@ -1,10 +1,9 @@
 import axios, { type AxiosRequestConfig, type InternalAxiosRequestConfig } from 'axios';
-import { toHttpMethod } from '../client/request/header-values.js';
 import { InvalidValueError } from '../errors/coapi-error.js';
 import { parseBaseUrl } from '../http/base-url.js';
 import type { Call } from '../http/call.js';
 import type { BodyType } from '../http/decoded-response.js';
-import { headerName, headerValue } from '../http/headers.js';
+import { headerName, headerValue, toHttpMethod } from '../http/headers.js';
 import { basicCredentials, RequestDraft } from '../http/request-draft.js';
 
 interface Content {
@@ -55,6 +54,7 @@ export function readConfig(
   const known = !baseURL || baseURL === clientBaseUrl || baseURL === original?.baseUrl;
   draft.baseUrl = known ? baseURL || undefined : readBaseUrl(baseURL);
   if (original) {
+    draft.chain = original.chain;
     draft.attributes = original.attributes;
     draft.defaultAccept = original.defaultAccept;
     draft.wholeUrl = original.wholeUrl;

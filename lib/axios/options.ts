@@ -1,6 +1,7 @@
 import type { AxiosRequestConfig } from 'axios';
 import { InvalidValueError } from '../errors/coapi-error.js';
 import type { Call } from '../http/call.js';
+import { AXIOS_OPTIONS } from '../http/request-draft.js';
 
 /** Which transport a client has. */
 export type TransportKind = 'undici' | 'node' | 'custom';
@@ -9,7 +10,7 @@ type Key = keyof AxiosRequestConfig;
 type Apply = (value: never, call: Call, key: string, transport: TransportKind) => void;
 
 const pass: Apply = (value, call, key) =>
-  (call.nodeOptions = { ...call.nodeOptions, [key]: value });
+  call.context.set(AXIOS_OPTIONS, { ...call.get(AXIOS_OPTIONS), [key]: value });
 
 const nodeOnly: Apply = (value, call, key, transport) => {
   if (transport === 'node') return pass(value, call, key, transport);

@@ -14,6 +14,7 @@ import {
   type DecodedResponse,
   type Sender,
 } from '../http/decoded-response.js';
+import { NO_SPELLINGS } from '../http/headers.js';
 import { completeHeaders, completeUrl, type Pipeline } from '../http/request-draft.js';
 import { transportFailure } from '../transport/transport-failure.js';
 import { Ticket, type TicketedConfig } from './config.js';
@@ -119,8 +120,9 @@ export function replacementSender(instance: AxiosInstance, pipeline: Pipeline): 
     let data = draft.body;
     if (data instanceof MultipartBody)
       ({ body: data, contentType: headers['content-type'] } = data.encode());
+    const state = { call, attempt: undefined, signal: undefined, spellings: NO_SPELLINGS };
     const request = new ClientRequest(
-      call,
+      state,
       method,
       baseURL,
       url,
@@ -129,9 +131,7 @@ export function replacementSender(instance: AxiosInstance, pipeline: Pipeline): 
       attributes,
       crossOrigin,
     );
-    call.request = request;
-    call.attempts++;
-    call.departures++;
+    call.startAttempt(request).requestsSent++;
     const responseType = isStreamed(bodyType) ? 'stream' : RESPONSE_TYPES[bodyType];
     const config = {
       method,
@@ -152,8 +152,8 @@ export function replacementSender(instance: AxiosInstance, pipeline: Pipeline): 
       if (call.accepts(error.response.status)) return error.response;
       throw responseError(call, toDecodedResponse(error.response, call));
     });
-    const answer = toDecodedResponse({ ...response, headers: response.headers ?? {} }, call);
-    if (isStreamed(bodyType)) return { ...answer, data: streamOf(call, answer.data) };
-    return answer.data === '' ? { ...answer, data: undefined } : answer;
+    const decoded = toDecodedResponse({ ...response, headers: response.headers ?? {} }, call);
+    if (isStreamed(bodyType)) return { ...decoded, data: streamOf(call, decoded.data) };
+    return decoded.data === '' ? { ...decoded, data: undefined } : decoded;
   };
 }

@@ -1,146 +1,179 @@
 import { isDeepStrictEqual } from 'node:util';
+import { Logger } from '@nestjs/common';
+import type { Contract } from '../contract/contract.js';
 import { CoApiDefinitionError } from '../errors/coapi-error.js';
-import { createHealthProbe } from '../features/balancer/health-monitor.js';
-import { Balancing } from '../features/balancer/load-balancer.js';
-import type { ResolvedClientSettings } from '../settings/client-settings.js';
+import { describeFailure } from '../errors/redaction.js';
+import type { Transport } from '../http/interceptor.js';
+import { isLive } from '../schema/schema.js';
 import { checkEnvFiles } from '../settings/env-files.js';
-import { printEntry } from '../settings/resolved-settings.js';
-import type { ClientResolution, SettingsTree } from '../settings/settings-tree.js';
-import { Assembly } from './assembly.js';
-import { logger, type ClientHost } from './client-host.js';
-import { DEFAULT_LIMITS, LIVE_SETTINGS } from './client-plans.js';
+import { printEntry, ResolvedSettings } from '../settings/resolved-settings.js';
+import type { SettingsTree } from '../settings/settings-tree.js';
+import { connectionFields } from '../transport/connection-settings.js';
+import { DEFAULT_LIMITS, type ClientSettings, type ClientValues } from './client-settings.js';
 import { Client } from './client.js';
 import { declaredSettingsOf } from './coapi-decorator.js';
+import type { ComponentResolver } from './components.js';
+import type { AppEvent, Application, FeatureContext } from './feature-context.js';
+import type { Feature } from './feature.js';
 import { distinctRegistrations, type Registration } from './registration.js';
 
-interface Member {
-  readonly registration: Registration;
-  /** As they were at start-up. */
-  readonly resolution: ClientResolution;
-  readonly client: Client;
-  readonly assembly: Assembly;
+const logger = new Logger('CoApi');
+
+/** What a registry is built from. */
+export interface RegistryOptions {
+  readonly registrations: readonly Registration[];
+  readonly features: readonly Feature[];
+  readonly tree: SettingsTree;
+  readonly resolver: ComponentResolver;
+  /** Those that were found before. */
+  readonly problems?: readonly string[];
+  readonly transport?: Transport;
+  /** Keeps the shared values in place of this registry, so that they outlive it. */
+  readonly sharer?: ClientRegistry;
 }
 
 /** The clients of one application, built together so that all their mistakes are listed at once. */
-export class ClientRegistry {
-  readonly balancing: Balancing;
-  readonly #members = new Map<string, Member>();
-  readonly #balancer: Assembly;
+export class ClientRegistry implements Application {
+  tree: SettingsTree;
+  started = false;
+  readonly debug: boolean;
+  readonly resolver: ComponentResolver;
+  readonly transport: Transport | undefined;
+  readonly pending: Promise<unknown>[] = [];
+  readonly #options: RegistryOptions;
+  readonly #problems: string[];
+  readonly #clients = new Map<string, { registration: Registration; client: Client }>();
+  readonly #shared = new Map<string, unknown>();
+  readonly #listeners = new Map<AppEvent, (() => unknown)[]>();
   readonly #warned = new Set<string>();
 
-  constructor(
-    registrations: readonly Registration[],
-    private tree: SettingsTree,
-    private readonly host: ClientHost,
-  ) {
-    const debug = (host.debug = tree.root.debug ?? false);
-    const defaults = tree.defaults();
-    this.#balancer = new Assembly(host);
-    this.balancing = new Balancing(this.#balancer, {
-      settingsOf: (id) => this.tree.service(id),
-      defaults,
-      probe: createHealthProbe(this.#balancer, (id) => this.#settingsOfClientFor(id) ?? defaults),
-      offline: host.transport !== undefined,
-    });
-    const balancer = { interceptor: this.balancing.interceptor, assembly: this.#balancer };
-    for (const registration of distinctRegistrations(registrations, host.problems)) {
+  constructor(options: RegistryOptions) {
+    const { registrations, features, tree, problems = [] } = (this.#options = options);
+    this.tree = tree;
+    this.debug = tree.root.debug === true;
+    this.resolver = options.resolver;
+    this.transport = options.transport;
+    this.#problems = [...problems];
+    for (const registration of distinctRegistrations(registrations, this.#problems)) {
       const { api, name } = registration;
-      const resolution = resolve(registration, tree);
-      const assembly = new Assembly(host);
-      const { placeholders } = tree;
-      const client = new Client(
-        { api, name, resolution, placeholders, balancer, transport: host.transport, debug },
-        assembly,
-      );
-      this.#members.set(name, { registration, resolution, client, assembly });
-      for (const id of new Set(client.serviceIds)) {
-        // A list that was refused has been reported, and would be again as missing.
-        const refused = tree
-          .serviceEntries(id)
-          .some(({ path, unresolved }) => unresolved && path[0] === 'instances');
-        if (refused) tree.service(id);
-        else this.balancing.require(id, name);
-      }
+      const settings = this.#settingsOf(registration);
+      const client = new Client(api, features, { app: this, client: name, settings });
+      this.#clients.set(name, { registration, client });
     }
-    for (const { id, exact } of tree.otherServices()) {
-      const { instances, discovery } = tree.service(id);
-      if (exact && (instances?.length || discovery)) this.balancing.require(id, `services.${id}`);
-    }
+    for (const feature of features) feature.setUp?.(this);
     this.#throwProblems();
   }
 
+  get clients(): Client[] {
+    return Array.from(this.#clients.values(), ({ client }) => client);
+  }
+
   get(name: string): Client {
-    return this.#members.get(name)!.client;
+    return this.#clients.get(name)!.client;
+  }
+
+  report(problem: string): void {
+    if (this.started) logger.error(problem);
+    else this.#problems.push(problem);
+  }
+
+  on(event: AppEvent, listener: () => unknown): void {
+    if (!this.#listeners.get(event)?.push(listener)) this.#listeners.set(event, [listener]);
+  }
+
+  emit(event: AppEvent): void {
+    for (const listener of this.#listeners.get(event) ?? []) listener();
+  }
+
+  shared<T>(key: string, create: (owner: Application) => T): T {
+    if (this.#options.sharer) return this.#options.sharer.shared(key, create);
+    if (!this.#shared.has(key)) this.#shared.set(key, create(this));
+    return this.#shared.get(key) as T;
+  }
+
+  createHelper(api: Contract, own: ClientSettings, connection: ClientValues): object {
+    const { transport, timeout, connectTimeout, readTimeout } = connection;
+    const inherited: ClientValues = {
+      ...Object.fromEntries(Object.keys(connectionFields).map((name) => [name, connection[name]])),
+      // The limit is for the client's own calls. Health checks must not queue behind each other.
+      maxConnections: undefined,
+      ...{ transport, timeout, connectTimeout, readTimeout, bypassAxios: true },
+    };
+    const settings = new ResolvedSettings(this.tree.schema.client, inherited).overlay([own]);
+    const features = this.#options.features.filter((feature) => !feature.own);
+    const client = new Client(api, features, { app: this, client: api.name, settings });
+    // A user's transport is closed by the client that it belongs to.
+    this.on('close', () => (Object(transport) === transport ? client.drain() : client.close()));
+    return client.proxy;
   }
 
   /** Waits for the components that the injector is building, and fails for those that it cannot. */
   async whenBuilt(): Promise<void> {
-    const members = [...this.#members.values()];
-    await Promise.all([
-      ...this.#balancer.pending,
-      ...members.flatMap(({ assembly, client }) => [...assembly.pending, client.prepared]),
-    ]);
+    await Promise.all([...this.pending, ...this.clients.map(({ prepared }) => prepared)]);
     this.#throwProblems();
-    this.host.started = true;
+    this.started = true;
   }
 
   /** Logs each client's name, mode and target, and what the configuration holds in vain. */
   announce(): void {
     this.#warnOnce([...checkEnvFiles(), ...this.tree.warnings()]);
-    for (const { client, resolution } of this.#members.values()) {
-      const { name, mode, baseUrl = 'the URLs of its methods' } = client.definition;
+    for (const { definition, warnings, context } of this.clients) {
+      const { name, mode, baseUrl = 'the URLs of its methods' } = definition;
       logger.log(`${name} (${mode}) -> ${baseUrl}`);
-      this.#warnOnce(client.doubts);
-      if (!this.host.debug) continue;
-      const lines = [
-        ...resolution.entries.map(printEntry),
-        ...Object.entries(DEFAULT_LIMITS)
-          .filter(([field]) => !(field in resolution.settings))
-          .map(([field, value]) => `${field} = ${value} (by default)`),
-        ...[...new Set(client.serviceIds)].flatMap((id) =>
-          this.tree.serviceEntries(id).map((entry) => `services.${id}.${printEntry(entry)}`),
-        ),
-      ];
-      for (const line of lines) logger.log(`${name}: ${line}`);
+      this.#warnOnce(warnings);
+      if (!this.debug) continue;
+      const { entries, values } = context.settings;
+      for (const entry of entries) logger.log(`${name}: ${printEntry(entry)}`);
+      for (const [field, value] of Object.entries(DEFAULT_LIMITS))
+        if (!(field in values)) logger.log(`${name}: ${field} = ${value} (by default)`);
     }
+    this.emit('announce');
   }
 
-  /** Warns of the clients' own settings alone, where there is no application to announce. */
-  warn(): void {
-    for (const { client } of this.#members.values()) this.#warnOnce(client.doubts);
+  /** Ends start-up where there is no application to announce, and warns of the clients' own settings. */
+  startAlone(): this {
+    this.started = true;
+    for (const { warnings } of this.clients) this.#warnOnce(warnings);
+    return this;
   }
 
   /** Follows a change of the configuration. A client whose new settings have mistakes keeps its old ones. */
   reload(tree: SettingsTree): void {
-    const refused = new Set(tree.problems.splice(0));
-    for (const { registration, resolution: first, client } of this.#members.values()) {
-      const resolution = resolve(registration, tree);
+    this.tree = tree;
+    const refused = tree.problems.splice(0);
+    for (const { registration, client } of this.#clients.values()) {
+      const settings = this.#settingsOf(registration);
       const problems = tree.problems.splice(0);
-      client.reconfigure(resolution, tree.placeholders, problems);
-      for (const problem of problems) refused.add(problem);
-      if (problems.length === 0)
-        this.#warnOnce(fixedChanges(registration.name, first.settings, resolution.settings));
+      client.reconfigure(settings, problems);
+      refused.push(...problems);
+      if (problems.length === 0) this.#warnOnce(fixedChanges(client.context, settings.values));
     }
-    const serviceIds = [...this.#members.values()].flatMap(({ client }) => client.serviceIds);
-    for (const id of serviceIds) tree.service(id);
-    for (const { id } of tree.otherServices()) tree.service(id);
-    if (tree.problems.length === 0) {
-      this.tree = tree;
-      this.balancing.reload();
-    }
+    this.emit('reload');
     this.#warnOnce(tree.warnings());
-    for (const problem of [...refused, ...tree.problems.splice(0)]) {
+    for (const problem of new Set([...refused, ...tree.problems.splice(0)])) {
       logger.error(`The configuration changed, but the last good settings stay: ${problem}`);
     }
   }
 
   async close(): Promise<void> {
     // The clients first: their last calls may still need a token or an instance.
-    const clients = [...this.#members.values()].map(({ client }) => client);
-    await Promise.all(clients.map((client) => client.drain()));
-    await this.host.settle();
-    await Promise.all(clients.map((client) => client.close()));
-    await this.host.close();
+    await Promise.all(this.clients.map((client) => client.drain()));
+    await this.#finish('drained');
+    await Promise.all(this.clients.map((client) => client.close()));
+    await this.#finish('close');
+  }
+
+  /** Runs the event's listeners once. One that fails must not keep the others from their work. */
+  async #finish(event: AppEvent): Promise<void> {
+    const listeners = this.#listeners.get(event)?.splice(0) ?? [];
+    for (const result of await Promise.allSettled(listeners.map(async (each) => each()))) {
+      if (result.status === 'rejected')
+        logger.error(`A clean-up failed: ${describeFailure(result.reason)}`);
+    }
+  }
+
+  #settingsOf({ api, name, settings }: Registration): ResolvedSettings<ClientValues> {
+    return this.tree.client(name, [...declaredSettingsOf(api), { origin: `${name}: `, settings }]);
   }
 
   #warnOnce(warnings: readonly string[]): void {
@@ -150,31 +183,19 @@ export class ClientRegistry {
     }
   }
 
-  #settingsOfClientFor(serviceId: string): ResolvedClientSettings | undefined {
-    const serves = ({ client }: Member): boolean =>
-      client.serviceIds.some((id) => id.toLowerCase() === serviceId.toLowerCase());
-    return [...this.#members.values()].find(serves)?.resolution.settings;
-  }
-
   #throwProblems(): void {
-    const problems = [...this.tree.problems, ...this.host.problems];
+    const problems = [...this.tree.problems, ...this.#problems];
     if (problems.length === 0) return;
-    void this.host.close();
+    void this.#finish('close');
     throw new CoApiDefinitionError([...checkEnvFiles(problems), ...problems]);
   }
 }
 
-function resolve({ api, name, settings }: Registration, tree: SettingsTree): ClientResolution {
-  return tree.client(name, [...declaredSettingsOf(api), { origin: `${name}: `, settings }]);
-}
-
 /** A warning for each setting that differs from that at start-up, and cannot change while the app runs. */
-function fixedChanges(
-  name: string,
-  first: ResolvedClientSettings,
-  now: ResolvedClientSettings,
-): string[] {
-  return (Object.keys({ ...first, ...now }) as (keyof ResolvedClientSettings)[])
-    .filter((field) => !LIVE_SETTINGS.has(field) && !isDeepStrictEqual(first[field], now[field]))
-    .map((field) => `${name}: ${field} has changed, which takes effect only at the next start.`);
+function fixedChanges({ client, settings }: FeatureContext, now: ClientValues): string[] {
+  return Object.entries(settings.schema.fields)
+    .filter(
+      ([key, schema]) => !isLive(schema) && !isDeepStrictEqual(settings.values[key], now[key]),
+    )
+    .map(([key]) => `${client}: ${key} has changed, which takes effect only at the next start.`);
 }

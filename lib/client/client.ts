@@ -1,24 +1,29 @@
 import type { HttpService } from '@nestjs/axios';
-import { customize, resolveCustomizers } from '../axios/customizers.js';
+import type { AxiosInstance } from 'axios';
+import type { AdapterTarget } from '../axios/adapter.js';
+import { customize } from '../axios/customizers.js';
 import { createHttpClient } from '../axios/instance.js';
 import { axiosSender, replacementSender } from '../axios/senders.js';
 import { readContract } from '../contract/contract-reader.js';
-import type { Contract, MethodDescription } from '../contract/contract.js';
-import { CoApiUnavailableError } from '../errors/call-errors.js';
+import type { Contract } from '../contract/contract.js';
 import { describeFailure } from '../errors/redaction.js';
-import { assembleFallbacks } from '../features/fallback/fallback.js';
 import { serviceIdOf } from '../http/base-url.js';
 import { CallSupervisor } from '../http/call.js';
 import { Codecs } from '../http/codec/media-type.js';
-import { directSender, type Sender } from '../http/decoded-response.js';
-import type { ExchangeHandler, ExchangeInterceptor, Transport } from '../http/interceptor.js';
+import { directSender } from '../http/decoded-response.js';
+import type { Transport } from '../http/interceptor.js';
 import { Pipeline } from '../http/request-draft.js';
-import type { Placeholders } from '../settings/placeholders.js';
-import type { ClientResolution } from '../settings/settings-tree.js';
-import type { Assembly } from './assembly.js';
-import { assembleChain } from './chain.assembly.js';
-import { doubtsAbout } from './client-doubts.js';
-import { compileClient } from './client-plans.js';
+import { settingsIn } from '../schema/schema.js';
+import type { ResolvedSettings } from '../settings/resolved-settings.js';
+import { connectionFields } from '../transport/connection-settings.js';
+import { GuardedTransport } from '../transport/guarded-transport.js';
+import { NodeTransport } from '../transport/node-transport.js';
+import { tlsProblem, uncheckedTls } from '../transport/tls.js';
+import { UndiciTransport } from '../transport/undici-transport.js';
+import { ClientFeatures } from './chain.js';
+import { compileClient, type CompiledClient } from './client-compiler.js';
+import type { ClientValues, HttpClientCustomizer } from './client-settings.js';
+import { withMethod } from './components.js';
 import {
   ReactiveHttpExchangeAdapterFactory,
   resolveMode,
@@ -27,166 +32,205 @@ import {
   type HttpExchangeAdapter,
   type HttpExchangeAdapterFactory,
 } from './exchange-adapter.js';
-import { MethodInvoker, type InvokerHost } from './method-invoker.js';
-import { assembleTransport, transportKindOf } from './transport.assembly.js';
+import { createContext, type ContextParts, type FeatureContext } from './feature-context.js';
+import type { Feature } from './feature.js';
+import { MethodInvoker, type InvokerParts } from './method-invoker.js';
 
-/** What a client is built from. */
-export interface Blueprint {
-  readonly api: Contract;
-  readonly name: string;
-  readonly resolution: ClientResolution;
-  readonly placeholders?: Placeholders;
-  readonly balancer?: { readonly interceptor: ExchangeInterceptor; readonly assembly: Assembly };
-  /** Stands in for the configured transport. */
-  readonly transport?: Transport;
-  readonly debug: boolean;
-}
-
-/** One assembled client: its proxy, its HttpClient, and what lies under both. */
+/** One client: its proxy, its HttpClient, and what lies under both. */
 export class Client {
+  readonly context: FeatureContext;
   readonly definition: ClientDefinition;
   readonly httpClient: HttpService;
   /** Settles when `proxy` is there. Nothing when it was there at once. */
   readonly prepared: Promise<void> | undefined;
-  /** What start-up warns of. */
-  readonly doubts: readonly string[];
   proxy!: object;
-  readonly #methods: readonly MethodDescription[];
-  readonly #invokers: MethodInvoker[];
+  readonly #supervisor = new CallSupervisor();
+  readonly #features: ClientFeatures;
   readonly #pipeline: Pipeline;
-  readonly #host: InvokerHost & { sender: Sender };
-  readonly #transport: Transport;
-  #chain: ExchangeHandler;
+  readonly #parts: InvokerParts;
+  readonly #invokers: MethodInvoker[];
+  #compiled: CompiledClient;
 
-  constructor(blueprint: Blueprint, assembly: Assembly) {
-    const { api, name, resolution, balancer } = blueprint;
-    const { settings } = resolution;
+  constructor(api: Contract, features: readonly Feature[], parts: ContextParts) {
+    const { values } = parts.settings;
     const contract = readContract(api);
-    const problems = [...contract.problems];
-    const methods = (this.#methods = contract.methods.filter(({ overridden }) => !overridden));
-    const { defaults, plans } = compileClient(
-      name,
-      methods,
-      resolution,
-      blueprint.placeholders,
-      problems,
+    const methods = contract.methods.filter(({ overridden }) => !overridden);
+    const context = (this.context = createContext({ ...parts, methods }));
+    context.components.report(...contract.problems);
+
+    this.#features = new ClientFeatures(features, context, createTransport(context));
+    this.#compiled = compileClient(api, this.#features, context.settings);
+    this.definition = define(api, context);
+    this.#pipeline = new Pipeline(this.#compiled.defaults, new Codecs(values.codecs));
+    this.httpClient = createHttpClient(this.#axiosTarget);
+    this.#parts = this.#invokerParts();
+    this.#invokers = this.#compiled.methods.map(
+      (each) => new MethodInvoker(each.plan.method, each, this.#parts),
     );
-    this.doubts = doubtsAbout(name, settings, methods);
-    // A factory of the user's own decides for itself what an unreadable return type means.
-    const mode = resolveMode(
-      settings.mode ?? 'auto',
-      methods,
-      settings.adapterFactory ? [] : problems,
-    );
-    const definition = (this.definition = { name, api, mode, baseUrl: defaults.baseUrl });
-    for (const problem of problems.splice(0)) assembly.report(problem);
-
-    const codecs = new Codecs(settings.codecs);
-    const supervisor = new CallSupervisor();
-    const pipeline = (this.#pipeline = new Pipeline(defaults, codecs, (request) =>
-      this.#chain(request),
-    ));
-    const target = { client: name, transport: transportKindOf(settings), pipeline, supervisor };
-    const httpClient = (this.httpClient = createHttpClient(target));
-
-    // The proxy cannot be made without these two, so they are the only components that it waits for.
-    assembly.essentialTo = name;
-    const customizers = resolveCustomizers(name, settings, assembly);
-    const builtIn =
-      mode === 'sync' ? SyncHttpExchangeAdapterFactory : ReactiveHttpExchangeAdapterFactory;
-    const factory = assembly.resolve<HttpExchangeAdapterFactory>(
-      settings.adapterFactory ?? new builtIn(),
-      'create',
-      `${name}: adapterFactory`,
-    );
-    assembly.essentialTo = undefined;
-    const essentials = [...assembly.pending];
-
-    const bypassAxios = settings.bypassAxios ?? false;
-    const sender = bypassAxios ? directSender(pipeline) : axiosSender(httpClient);
-    const fallbackFor = assembleFallbacks(name, settings.fallback, methods, assembly);
-    const host = (this.#host = {
-      supervisor,
-      codecs,
-      sender,
-      fallbackFor,
-      errorMapper: settings.errorMapper,
-    });
-    this.#invokers = methods.map((method, index) => new MethodInvoker(method, plans[index]!, host));
-
-    const configured = assembleTransport(name, settings, assembly);
-    const transport = (this.#transport = blueprint.transport ?? configured);
-    const ends = { balancer: balancer?.interceptor, transport, debug: blueprint.debug };
-    const awaited =
-      balancer && this.serviceIds.length > 0 ? [assembly, balancer.assembly] : [assembly];
-    this.#chain = this.#whenBuilt(awaited, assembleChain(name, resolution, assembly, ends));
-
-    const finish = (): void => {
-      customize(httpClient, { definition, customizers, target, bypassAxios }, assembly);
-      const adapter = (factory.value ?? new builtIn()).create(this.httpClient, definition);
-      this.proxy = createProxy(api, this.#invokers, adapter, problems);
-      for (const problem of problems) assembly.report(problem);
-    };
-    if (essentials.length === 0) finish();
-    else this.prepared = Promise.all(essentials).then(finish);
+    this.prepared = this.#prepareProxy();
   }
 
   /** The services that the client's URLs name. */
   get serviceIds(): string[] {
-    const urls = new Set([this.#pipeline.defaults.baseUrl]);
-    for (const { plan } of this.#invokers) urls.add(plan.baseUrl);
-    return [...urls].flatMap((url) => serviceIdOf(url) ?? []);
+    const { defaults, methods } = this.#compiled;
+    const urls = new Set([defaults.baseUrl, ...methods.map(({ plan }) => plan.baseUrl)]);
+    return [...new Set([...urls].flatMap((url) => serviceIdOf(url) ?? []))];
+  }
+
+  /** What the client will do as told, but that is almost surely a mistake. */
+  get warnings(): string[] {
+    const { client, settings, methods } = this.context;
+    const keyed = methods.filter((_, at) =>
+      hasKey(this.#compiled.methods[at]!.plan.configuredHeaders),
+    );
+    const places = keyed.map(({ label }) => label);
+    const warnings = (hasKey(settings.values.headers) ? [client, ...places] : places).map(
+      (place) =>
+        `${place}: its headers give every call the same Idempotency-Key, so a server takes each for ` +
+        'a repeat of the first. Make the key a @RequestHeader parameter.',
+    );
+    if (settings.values.tls?.rejectUnauthorized === false) warnings.push(uncheckedTls(client));
+    return warnings;
   }
 
   /** Makes the proxy call this HttpClient, which a test may have put in place of the client's own. */
   use(httpClient: HttpService): void {
     if (httpClient === this.httpClient || httpClient.axiosRef === this.httpClient.axiosRef) return;
-    this.#host.sender = replacementSender(httpClient.axiosRef, this.#pipeline);
+    this.#parts.sender = replacementSender(httpClient.axiosRef, this.#pipeline);
   }
 
   /** Takes new settings from the next call on, unless they have mistakes, which go to `problems`. */
-  reconfigure(resolution: ClientResolution, placeholders: Placeholders, problems: string[]): void {
-    const { defaults, plans } = compileClient(
-      this.definition.name,
-      this.#methods,
-      resolution,
-      placeholders,
-      problems,
-    );
+  reconfigure(settings: ResolvedSettings<ClientValues>, problems: string[]): void {
+    let compiled = this.#compiled;
+    const compile = (): unknown =>
+      (compiled = compileClient(this.definition.api, this.#features, settings, compiled));
+    if (problems.length === 0) problems.push(...this.context.components.collect(compile));
     if (problems.length > 0) return;
-    if (defaults.baseUrl !== this.#pipeline.defaults.baseUrl)
-      this.httpClient.axiosRef.defaults.baseURL = defaults.baseUrl;
-    this.#pipeline.defaults = defaults;
-    this.#invokers.forEach((invoker, index) => (invoker.plan = plans[index]!));
+    if (compiled.defaults.baseUrl !== this.#compiled.defaults.baseUrl)
+      this.httpClient.axiosRef.defaults.baseURL = compiled.defaults.baseUrl;
+    this.#compiled = compiled;
+    this.#pipeline.defaults = compiled.defaults;
+    this.#invokers.forEach((invoker, at) => (invoker.compiled = compiled.methods[at]!));
   }
 
   /** Refuses new calls, and lets those in flight finish for a moment. */
   drain(): Promise<void> {
-    return this.#host.supervisor.close();
+    return this.#supervisor.close();
   }
 
   async close(): Promise<void> {
     await this.drain();
-    await this.#transport.close?.();
+    await this.#features.transport.close?.();
   }
 
-  /** A call that is made while Nest is still building the client's components waits for them. */
-  #whenBuilt(assemblies: readonly Assembly[], chain: ExchangeHandler): ExchangeHandler {
-    if (assemblies.every(({ pending }) => pending.length === 0) && assemblies.length === 1)
-      return chain;
-    return async (request) => {
-      await Promise.all(assemblies.flatMap(({ pending }) => pending));
-      if (assemblies.some(({ failed }) => failed)) {
-        throw new CoApiUnavailableError('the client could not be built', request.call.describe());
-      }
-      this.#chain = chain;
-      return chain(request);
+  get #axiosTarget(): AdapterTarget {
+    const { transport = 'undici' } = this.context.settings.values;
+    return {
+      method: this.#compiled.chain.method,
+      transport: typeof transport === 'string' ? transport : 'custom',
+      pipeline: this.#pipeline,
+      supervisor: this.#supervisor,
     };
+  }
+
+  #invokerParts(): InvokerParts {
+    const { components, settings } = this.context;
+    const { bypassAxios, errorMapper } = settings.values;
+    return {
+      supervisor: this.#supervisor,
+      components,
+      codecs: this.#pipeline.codecs,
+      callSettings: settingsIn(settings.schema, 'call'),
+      errorMapper,
+      sender: bypassAxios ? directSender(this.#pipeline) : axiosSender(this.httpClient),
+    };
+  }
+
+  /** The proxy needs the customizers and the adapter factory, so it waits for these components alone. */
+  #prepareProxy(): Promise<void> | undefined {
+    const { definition, httpClient } = this;
+    const { client, components, settings } = this.context;
+    const { customizers = [], adapterFactory, bypassAxios } = settings.values;
+    const builtIn =
+      definition.mode === 'sync'
+        ? new SyncHttpExchangeAdapterFactory()
+        : new ReactiveHttpExchangeAdapterFactory();
+    const others = new Set(components.pending);
+    const own = customizers.map((reference) =>
+      components.resolve(
+        reference,
+        `${client}: the customizer`,
+        withMethod<HttpClientCustomizer>('customize', true),
+        client,
+      ),
+    );
+    const factory = components.resolve(
+      adapterFactory ?? builtIn,
+      `${client}: adapterFactory`,
+      withMethod<HttpExchangeAdapterFactory>('create'),
+      client,
+    );
+    const finish = (): void => {
+      const actions = own.map(
+        ({ value }) =>
+          (axios: AxiosInstance) =>
+            value?.customize(axios, definition),
+      );
+      const problems = customize(httpClient, actions, this.#axiosTarget, bypassAxios);
+      const adapter = (factory.value ?? builtIn).create(httpClient, definition);
+      this.proxy = createProxy(definition.api, this.#invokers, adapter, problems);
+      components.report(...problems);
+    };
+    const awaited = [...components.pending].filter((each) => !others.has(each));
+    return awaited.length > 0 ? Promise.all(awaited).then(finish) : void finish();
   }
 }
 
+function define(
+  api: Contract,
+  { client: name, settings, methods, components }: FeatureContext,
+): ClientDefinition {
+  const { mode: asked = 'auto', adapterFactory, baseUrl } = settings.values;
+  const problems: string[] = [];
+  const mode = resolveMode(asked, methods, problems);
+  // A factory of the user's own decides for itself what an unreadable return type means.
+  if (!adapterFactory) components.report(...problems);
+  return { name, api, mode, baseUrl };
+}
+
+/** The transport that the settings ask for. A setting that it cannot honour is reported. */
+function createTransport({
+  app,
+  client,
+  settings: { values },
+  nameOf,
+  report,
+  resolve,
+}: FeatureContext): Transport {
+  const { transport = 'undici', tls, http2 } = values;
+  if (typeof transport !== 'string') {
+    for (const field of Object.keys(connectionFields).filter((each) => values[each]))
+      report(`${nameOf(field)} needs transport 'undici' or 'node'. Your own connects by itself.`);
+    const own = resolve<Transport>(transport, 'send', `${client}: transport`);
+    const send: Transport['send'] = (request) => own.value.send(request);
+    return app.transport ?? new GuardedTransport({ send, close: () => own.value?.close?.() });
+  }
+  if (http2 && transport === 'node')
+    report(`${nameOf('http2')} needs transport 'undici'. Change one of them.`);
+  const problem = tls && tlsProblem(tls);
+  if (problem) report(`${nameOf('tls')} ${problem}`);
+  return (
+    app.transport ??
+    (transport === 'node' ? new NodeTransport(values) : new UndiciTransport(values))
+  );
+}
+
+function hasKey(headers: Readonly<Record<string, unknown>> | undefined): boolean {
+  return Boolean(headers?.['idempotency-key']);
+}
+
 /** An instance of the contract whose exchange methods make calls. Mistakes go to `problems`. */
-export function createProxy(
+function createProxy(
   api: Contract,
   invokers: readonly MethodInvoker[],
   adapter: HttpExchangeAdapter,

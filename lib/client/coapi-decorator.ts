@@ -1,8 +1,8 @@
 import { lineageOf } from '../contract/contract-reader.js';
 import type { Contract } from '../contract/contract.js';
 import { addMetadata, ownMetadata } from '../contract/metadata.js';
-import type { ClientSettings } from '../settings/client-settings.js';
 import type { GivenSettings } from '../settings/settings-tree.js';
+import type { ClientSettings } from './client-settings.js';
 
 /** The options of `@CoApi`. */
 export interface CoApiOptions extends ClientSettings {

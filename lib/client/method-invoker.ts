@@ -6,50 +6,80 @@ import {
   type ObservableInput,
   type Subscriber,
 } from 'rxjs';
-import type { MethodDescription, ReturnKind } from '../contract/contract.js';
-import { CoApiArgumentError, CoApiCallError } from '../errors/call-errors.js';
-import { Call, type CallSupervisor } from '../http/call.js';
-import type { Operation } from '../http/client-request.js';
+import {
+  describeParameter,
+  type MethodDescription,
+  type ParameterDescription,
+  type ReturnKind,
+} from '../contract/contract.js';
+import { CoApiCallError } from '../errors/call-errors.js';
+import { InvalidValueError } from '../errors/coapi-error.js';
+import { didYouMean } from '../errors/nearest-name.js';
+import { Call, type CallSupervisor, type Operation } from '../http/call.js';
+import { Cancellation } from '../http/cancellation.js';
 import { asStream, shieldStreams } from '../http/codec/byte-source.js';
 import type { Codecs } from '../http/codec/media-type.js';
-import { inboundRequests, type InboundRequest } from '../http/context.js';
+import { entriesOf } from '../http/codec/text-value.js';
+import { CallContext, INBOUND, inboundRequests, type InboundRequest } from '../http/context.js';
 import { isStreamed, type BodyType, type Sender } from '../http/decoded-response.js';
+import type { Chain } from './chain.js';
+import type { Components } from './components.js';
 import type { ExchangeMethod } from './exchange-adapter.js';
-import { buildRequest, type RequestPlan } from './request/request-builder.js';
+import { compileRequest, type BuildRequest } from './request/request-builder.js';
+import { argumentError, type RequestPlan } from './request/request-plan.js';
 import { compileResultReader, type ResultReader } from './result-reader.js';
 
-/** Gives the result of a call that failed. */
-export type Fallback = (error: CoApiCallError, ...args: unknown[]) => unknown;
-
 /** What the methods of one client share. */
-export interface InvokerHost {
+export interface InvokerParts {
   readonly supervisor: CallSupervisor;
+  readonly components: Components;
   readonly codecs: Codecs;
-  readonly sender: Sender;
+  /** The settings that a call may give. */
+  readonly callSettings: readonly string[];
   readonly errorMapper?: (error: CoApiCallError) => unknown;
-  fallbackFor(method: string): Fallback | undefined;
+  sender: Sender;
+}
+
+/** A method, compiled against its client's settings. */
+export interface CompiledMethod {
+  readonly plan: RequestPlan;
+  readonly chain: Chain;
+  buildRequest?: BuildRequest;
+}
+
+/** Who a method is called for. */
+interface Caller {
+  readonly compiled: CompiledMethod;
+  readonly chain: Chain;
+  readonly context: CallContext | undefined;
+  /** Aborted when the subscriber of an Observable leaves. */
+  readonly subscription: Cancellation | undefined;
+  /** Set where result steps come before the error mapper. */
+  readonly failures?: Set<unknown>;
 }
 
 /** Makes the calls of one exchange method. */
 export class MethodInvoker implements ExchangeMethod {
   readonly #bodyType: BodyType;
-  #readResult: ResultReader | undefined;
+  #readResult: ResultReader | null | undefined;
   /** The result is a sequence, whose items an Observable emits one by one. */
   readonly #sequence: boolean;
+  readonly #optionsParameter: ParameterDescription | undefined;
 
   constructor(
     readonly method: MethodDescription,
     /** Replaced when the configuration changes. */
-    public plan: RequestPlan,
-    private readonly host: InvokerHost,
+    public compiled: CompiledMethod,
+    private readonly parts: InvokerParts,
   ) {
     const { returns = 'body', responseType = 'auto' } = method.options;
     this.#bodyType = returns === 'void' || returns === 'headers' ? 'none' : responseType;
     this.#sequence = returns === 'body' && (responseType === 'items' || responseType === 'events');
+    this.#optionsParameter = method.parameters.find(({ kind }) => kind === 'options');
   }
 
   get operation(): Operation {
-    return this.plan.operation;
+    return this.compiled.plan.operation;
   }
 
   get returnKind(): ReturnKind {
@@ -57,7 +87,7 @@ export class MethodInvoker implements ExchangeMethod {
   }
 
   promise(args: readonly unknown[]): Promise<unknown> {
-    return this.#invoke(this.#newCall(inboundRequests.getStore()), args, false);
+    return this.#invoke(args, inboundRequests.getStore());
   }
 
   observable(args: readonly unknown[]): Observable<unknown> {
@@ -65,9 +95,9 @@ export class MethodInvoker implements ExchangeMethod {
     const inbound = inboundRequests.getStore();
     this.#shield(args);
     return new Observable((subscriber) => {
-      const call = this.#newCall(inbound ?? inboundRequests.getStore());
+      const subscription = new Cancellation();
       let handedOver = false;
-      this.#invoke(call, args, true).then(
+      this.#invoke(args, inbound ?? inboundRequests.getStore(), subscription).then(
         (result) => {
           handedOver = !this.#sequence;
           this.#emit(result, subscriber);
@@ -78,9 +108,98 @@ export class MethodInvoker implements ExchangeMethod {
         },
       );
       return () => {
-        if (!handedOver) call.abort(new DOMException('The subscriber left.', 'AbortError'));
+        if (!handedOver) subscription.abort(new DOMException('The subscriber left.', 'AbortError'));
       };
     });
+  }
+
+  #invoke(
+    args: readonly unknown[],
+    inbound: InboundRequest | undefined,
+    subscription?: Cancellation,
+  ): Promise<unknown> {
+    const { compiled } = this;
+    const context = inbound && new CallContext().set(INBOUND, inbound);
+    try {
+      const caller = { compiled, chain: this.#chainFor(args), context, subscription };
+      return caller.chain.resultSteps.length > 0
+        ? this.#passResultSteps(caller, args)
+        : this.#call(caller, args);
+    } catch (error) {
+      this.#shield(args);
+      return this.#reject(error);
+    }
+  }
+
+  /** The method's chain, or one with the settings among the call's options. */
+  #chainFor(args: readonly unknown[]): Chain {
+    const { chain, plan } = this.compiled;
+    const parameter = this.#optionsParameter;
+    const options = parameter && (args[parameter.index] as Record<string, unknown> | undefined);
+    if (options === undefined || options === null) return chain;
+    try {
+      const settings = settingsAmong(options, this.parts.callSettings);
+      return settings ? chain.forCall(settings) : chain;
+    } catch (error) {
+      if (!(error instanceof InvalidValueError)) throw error;
+      throw argumentError(plan, `${describeParameter(parameter!)}: ${error.message}`);
+    }
+  }
+
+  async #passResultSteps(given: Caller, first: readonly unknown[]): Promise<unknown> {
+    const { chain, context = new CallContext(), subscription } = given;
+    const { supervisor, components } = this.parts;
+    const failures = new Set<unknown>();
+    const caller = { ...given, context, failures };
+    const pass = async (at: number, args: readonly unknown[]): Promise<unknown> => {
+      const step = chain.resultSteps[at];
+      if (!step) return await this.#call(caller, args);
+      return await step({ args, context, failures }, (changed = args) => pass(at + 1, changed));
+    };
+    // A step may take its time before the body is read, or never have it read.
+    this.#shield(first);
+    try {
+      if (!components.ready) {
+        const wait = new Call(chain.method, chain.limits);
+        await supervisor.run(wait, undefined, () => components.whenReady(wait));
+      }
+      const result = await pass(0, first);
+      return subscription ? result : await this.#settle(result);
+    } catch (error) {
+      throw failures.has(error) ? this.#map(error) : error;
+    }
+  }
+
+  async #call(caller: Caller, args: readonly unknown[]): Promise<unknown> {
+    const { compiled, chain, subscription, failures } = caller;
+    const { supervisor, codecs, sender } = this.parts;
+    const call = new Call(chain.method, chain.limits, isStreamed(this.#bodyType), caller.context);
+    if (subscription?.aborted) call.abort(subscription.reason);
+    const cancel = subscription && ((reason: unknown) => call.abort(reason));
+    if (cancel) subscription.addListener(cancel);
+    try {
+      const draft = (compiled.buildRequest ??= compileRequest(compiled.plan))(args);
+      draft.chain = chain.send;
+      const response = await supervisor.run(call, draft.signal, () =>
+        sender(call, draft, this.#bodyType),
+      );
+      if (this.#readResult === undefined) {
+        const mapError = (error: unknown): unknown => this.#map(error);
+        this.#readResult = compileResultReader(this.method.options, codecs, mapError) ?? null;
+      }
+      const result = this.#readResult ? this.#readResult(call, response) : response.data;
+      return this.method.options.schema ? await result : result;
+    } catch (error) {
+      call.download?.destroy();
+      this.#shield(args);
+      if (!(error instanceof CoApiCallError) || (call.aborted && !call.timedOut)) throw error;
+      // The error was made in a socket's callback. Here, the stack has the awaiting caller.
+      Error.captureStackTrace(error);
+      failures?.add(error);
+      throw failures ? error : this.#map(error);
+    } finally {
+      if (cancel && !call.download) subscription.removeListener(cancel);
+    }
   }
 
   #emit(result: unknown, subscriber: Subscriber<unknown>): void {
@@ -98,49 +217,36 @@ export class MethodInvoker implements ExchangeMethod {
       if (kind === 'body' || kind === 'part') shieldStreams(args[index]);
   }
 
-  #newCall(inbound: InboundRequest | undefined): Call {
-    const call = new Call(this.plan.operation, this.plan.settings);
-    call.streaming = isStreamed(this.#bodyType);
-    call.inbound = inbound;
-    return call;
-  }
-
-  async #invoke(call: Call, args: readonly unknown[], reactive: boolean): Promise<unknown> {
-    const { host } = this;
-    try {
-      const draft = buildRequest(this.plan, args, call);
-      const answer = await host.supervisor.run(call, draft.signal, () =>
-        host.sender(call, draft, this.#bodyType),
-      );
-      this.#readResult ??= compileResultReader(this.method.options, host.codecs, (error) =>
-        this.#map(error),
-      );
-      const result = this.#readResult(call, answer);
-      return this.method.options.schema ? await result : result;
-    } catch (error) {
-      call.download?.destroy();
-      this.#shield(args);
-      if (!(error instanceof CoApiCallError) || (call.aborted && !call.timedOut)) throw error;
-      // The error was made in a socket's callback. Here, the stack has the awaiting caller.
-      Error.captureStackTrace(error);
-      const fallback = this.method.options.fallback ?? host.fallbackFor(this.method.name);
-      if (!fallback || error instanceof CoApiArgumentError) throw this.#map(error);
-      try {
-        const result = await fallback(error, ...args);
-        return reactive ? result : await this.#settle(result);
-      } catch (failure) {
-        throw failure === error ? this.#map(error) : failure;
-      }
-    }
-  }
-
-  /** A fallback's result, as a method that returns a Promise declares it. */
+  /** What a result step gave, as a method that returns a Promise declares it. */
   #settle(result: unknown): unknown {
-    if (this.#sequence) return asStream(result) ?? asStream(from((result ?? []) as unknown[]));
-    return isObservable(result) ? lastValueFrom(result, { defaultValue: undefined }) : result;
+    if (!this.#sequence)
+      return isObservable(result) ? lastValueFrom(result, { defaultValue: undefined }) : result;
+    if (Symbol.asyncIterator in Object(result)) return result;
+    return asStream(result) ?? asStream(from((result ?? []) as unknown[]));
+  }
+
+  /** Being async, it makes a rejection of an error mapper that throws, too. */
+  async #reject(error: unknown): Promise<never> {
+    throw this.#map(error);
   }
 
   #map(error: unknown): unknown {
-    return (error instanceof CoApiCallError && this.host.errorMapper?.(error)) || error;
+    return (error instanceof CoApiCallError && this.parts.errorMapper?.(error)) || error;
   }
+}
+
+/** The settings among a call's options, if it has any. The request takes the other two. */
+function settingsAmong(
+  options: Record<string, unknown>,
+  names: readonly string[],
+): object | undefined {
+  for (const [key] of entriesOf(options)) {
+    if (key === 'signal' || key === 'headers' || names.includes(key)) continue;
+    const hint = didYouMean(key, ['signal', ...names, 'headers']);
+    throw new InvalidValueError(`${JSON.stringify(key)} is no call option.${hint}`);
+  }
+  let settings: Record<string, unknown> | undefined;
+  for (const name of names)
+    if (options[name] !== undefined) (settings ??= {})[name] = options[name];
+  return settings;
 }

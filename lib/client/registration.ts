@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Contract } from '../contract/contract.js';
 import { relaxed } from '../schema/leaves.js';
-import type { ClientSettings } from '../settings/client-settings.js';
+import type { ClientSettings } from './client-settings.js';
 import { defaultNameOf, isCoApi, type CoApiOptions } from './coapi-decorator.js';
 
 /** Any contract as a client, with settings that beat those of its `@CoApi`. */

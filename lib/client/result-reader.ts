@@ -6,22 +6,22 @@ import type { Call } from '../http/call.js';
 import type { Codecs } from '../http/codec/media-type.js';
 import { isSuccess, type DecodedResponse } from '../http/decoded-response.js';
 import { plainHeaders } from '../http/headers.js';
-import { secretsOf } from '../http/request-secrets.js';
 import { readItems } from '../http/stream/item-reader.js';
 
-/** Makes a method's result of an answer. It gives a Promise only if it has to. */
-export type ResultReader = (call: Call, answer: DecodedResponse) => unknown;
+/** Makes a method's result of a response. It gives a Promise only if it has to. */
+export type ResultReader = (call: Call, decoded: DecodedResponse) => unknown;
 
+/** Nothing where the decoded body is the result. */
 export function compileResultReader(
   options: ExchangeOptions,
   codecs: Codecs,
   mapError: (error: unknown) => unknown,
-): ResultReader {
+): ResultReader | undefined {
   const { returns = 'body', responseType, schema } = options;
   if (returns === 'void') return () => undefined;
   if (returns === 'headers') return (_call, { headers }) => plainHeaders(headers);
 
-  let body: ResultReader = (_call, { data }) => data;
+  let body: ResultReader | undefined;
   if (responseType === 'items' || responseType === 'events') {
     body = (call, { status, headers, data }) => {
       // The body of an accepted error status is not what the method streams.
@@ -42,10 +42,10 @@ export function compileResultReader(
       isSuccess(status) ? checkSchema(schema, data, call, status) : data;
   }
   if (returns === 'body') return body;
-  return async (call, answer) => ({
-    status: answer.status,
-    headers: plainHeaders(answer.headers),
-    body: await body(call, answer),
+  return async (call, decoded) => ({
+    status: decoded.status,
+    headers: plainHeaders(decoded.headers),
+    body: body ? await body(call, decoded) : decoded.data,
   });
 }
 
@@ -60,7 +60,7 @@ export async function checkSchema(
 ): Promise<unknown> {
   const result = await schema['~standard'].validate(value);
   if (!result.issues) return result.value;
-  const redact = redactorOf(secretsOf(call.request));
+  const redact = redactorOf(call.secrets);
   const issues = Array.from(result.issues, ({ message, path = [] }) => ({
     message: redact(message),
     path: Array.from(path, (step) => {

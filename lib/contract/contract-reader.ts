@@ -17,7 +17,7 @@ export function readContract(type: Contract): ContractDescription {
   const problems: string[] = [];
   const methods = new Map<string, MethodDescription>();
   const lineage = lineageOf(type);
-  const { url: classUrl = '', ...shared } = classOptions(lineage, problems);
+  const shared = classOptions(lineage, problems);
 
   for (const ancestor of lineage) {
     const prototype = ancestor.prototype as object;
@@ -29,10 +29,7 @@ export function readContract(type: Contract): ContractDescription {
         problems.push(`${label}: has ${exchanges.length} exchange decorators. Keep one.`);
       }
       if (exchanges[0]) {
-        methods.set(
-          name,
-          readMethod(prototype, name, label, classUrl, mergeOptions(shared, exchanges[0])),
-        );
+        methods.set(name, readMethod(prototype, name, label, [...shared, exchanges[0]]));
       } else if (ownMetadata(PARAMETER_METADATA, prototype, name).length > 0) {
         problems.push(
           `${label}: has parameter decorators but no exchange decorator. Add one, such as @GetExchange().`,
@@ -56,35 +53,29 @@ export function lineageOf(type: Contract): Contract[] {
   return parent.prototype ? [...lineageOf(parent), type] : [type];
 }
 
-function classOptions(lineage: Contract[], problems: string[]): ExchangeOptions {
-  let merged: ExchangeOptions = {};
-  for (const type of lineage) {
+function classOptions(lineage: Contract[], problems: string[]): ExchangeOptions[] {
+  return lineage.flatMap((type) => {
     const [options, ...more] = ownMetadata<ExchangeOptions>(EXCHANGE_METADATA, type);
     if (more.length > 0) problems.push(`${type.name}: has several @HttpExchange. Keep one.`);
-    if (options) merged = mergeOptions(merged, options);
-  }
-  return merged;
+    return options ?? [];
+  });
 }
 
-function mergeOptions(weak: ExchangeOptions, strong: ExchangeOptions): ExchangeOptions {
-  const merged = Object.assign({}, weak) as Record<string, unknown>;
-  for (const key in strong) {
-    const value = strong[key as keyof ExchangeOptions];
-    if (value !== undefined) merged[key] = value;
+function strongest(layers: readonly ExchangeOptions[]): ExchangeOptions {
+  const options: Record<string, unknown> = {};
+  for (const layer of layers as Record<string, unknown>[]) {
+    for (const key in layer) if (layer[key] !== undefined) options[key] = layer[key];
   }
-  if (weak.headers && strong.headers) merged.headers = { ...weak.headers, ...strong.headers };
-  if (typeof weak.retry === 'object' && typeof strong.retry === 'object') {
-    merged.retry = { ...weak.retry, ...strong.retry };
-  }
-  return merged;
+  // URLs are joined instead.
+  options.url = layers.at(-1)!.url;
+  return options;
 }
 
 function readMethod(
   prototype: object,
   name: string,
   label: string,
-  classUrl: string,
-  options: ExchangeOptions,
+  layers: readonly ExchangeOptions[],
 ): MethodDescription {
   const design = (key: string): unknown => Reflect.getOwnMetadata(key, prototype, name);
   const types = (design('design:paramtypes') as unknown[] | undefined) ?? [];
@@ -96,8 +87,9 @@ function readMethod(
     label,
     declaredOn: prototype,
     overridden: false,
-    classUrl,
-    options,
+    classUrl: layers.slice(0, -1).findLast(({ url }) => url !== undefined)?.url ?? '',
+    layers,
+    options: strongest(layers),
     parameters,
     parameterTypes:
       syntax.length === 0

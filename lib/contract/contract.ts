@@ -4,7 +4,6 @@ import type {
   RequestParamOptions,
   RequestPartOptions,
 } from './parameter-options.js';
-import type { ParameterSyntax } from './signature.js';
 
 /** A contract class, abstract or not. */
 export type Contract<T = object> = abstract new (...args: never[]) => T;
@@ -34,6 +33,13 @@ export interface ParameterDescription {
   readonly options: Readonly<PathVariableOptions & RequestParamOptions & RequestPartOptions>;
 }
 
+/** What only a method's source text says of a parameter. */
+export interface ParameterSyntax {
+  /** The `1` of `page = 1`. */
+  readonly initializer?: string;
+  readonly rest?: boolean;
+}
+
 /** What a method declares that it returns. `unknown` means that the compiler left no trace of it. */
 export type ReturnKind = 'promise' | 'observable' | 'unknown' | 'other';
 
@@ -48,7 +54,9 @@ export interface MethodDescription {
   readonly overridden: boolean;
   /** The class's URL, which `options.url` is joined to. */
   readonly classUrl: string;
-  /** The method's options over the class's. */
+  /** The options of the exchange decorators of the classes and the method, the weakest first. */
+  readonly layers: readonly Readonly<ExchangeOptions>[];
+  /** The strongest value of each option. Headers and settings merge, so they are read from `layers`. */
   readonly options: Readonly<ExchangeOptions>;
   /** In the order of the parameters. */
   readonly parameters: readonly ParameterDescription[];

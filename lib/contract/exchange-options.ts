@@ -1,5 +1,3 @@
-import type { CoApiCallError } from '../errors/call-errors.js';
-import type { RetrySetting } from '../features/retry/retry-options.js';
 import type { Duration } from '../schema/leaves.js';
 
 export const RETURNS = ['body', 'entity', 'headers', 'void'] as const;
@@ -19,8 +17,8 @@ export type Returns = (typeof RETURNS)[number];
 /** How the response's body is read. */
 export type ResponseType = (typeof RESPONSE_TYPES)[number];
 
-/** The options of `@HttpExchange` and its shortcuts. A method's beat its class's. */
-export interface ExchangeOptions {
+/** The options that say what a method sends and gives back. */
+export interface ContractOptions {
   /** A URL template with `{variables}`, joined to the class's URL and the base URL. */
   url?: string;
   /** The HTTP method. */
@@ -31,22 +29,22 @@ export interface ExchangeOptions {
   contentType?: string;
   /** Headers for every call; `null` removes an inherited one. */
   headers?: Readonly<Record<string, string | null>>;
-  /** The API version, placed as the client's `versioning` says. */
-  version?: string | number;
   /** Which part of the response the method gives. Default `body`. */
   returns?: Returns;
   /** How the body is read. Default `auto`: by its media type. */
   responseType?: ResponseType;
   /** Checks the body, or each item of a stream. */
   schema?: StandardSchema;
+}
+
+/** The options of `@HttpExchange` and its shortcuts. A method's beat its class's. Features add theirs. */
+export interface ExchangeOptions extends ContractOptions {
+  /** The API version, placed as the client's `versioning` says. */
+  version?: string | number;
   /** Error statuses that resolve instead of failing. */
   acceptStatus?: readonly number[];
   /** The deadline of the whole call. */
   timeout?: Duration;
-  /** Merged over the client's retry settings. */
-  retry?: RetrySetting;
-  /** Gives the result of a call that failed. It gets the error, then the call's arguments. */
-  fallback?(error: CoApiCallError, ...args: unknown[]): unknown;
 }
 
 /** A whole response: what a method with `returns: 'entity'` gives. */

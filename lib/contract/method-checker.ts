@@ -7,24 +7,35 @@ import {
   type ParameterDescription,
   type ParameterKind,
 } from './contract.js';
-import { RESPONSE_TYPES, RETURNS, type ExchangeOptions } from './exchange-options.js';
+import { RESPONSE_TYPES, RETURNS, type ContractOptions } from './exchange-options.js';
 import { PARAM_STYLES, VALUE_FORMATS } from './parameter-options.js';
 
-const OPTION_NAMES = Object.keys({
-  url: 0,
-  method: 0,
-  accept: 0,
-  contentType: 0,
-  headers: 0,
-  version: 0,
-  returns: 0,
-  responseType: 0,
-  schema: 0,
-  acceptStatus: 0,
-  timeout: 0,
-  retry: 0,
-  fallback: 0,
-} satisfies Record<keyof ExchangeOptions, 0>);
+/** What is wrong with an option's value, as the rest of a sentence. */
+type Check = (value: unknown) => string | false;
+
+const textOption: Check = (value) => typeof value !== 'string' && 'must be text.';
+
+const choiceOf =
+  (choices: readonly string[]): Check =>
+  (value) =>
+    !choices.includes(value as string) &&
+    `cannot be ${JSON.stringify(value)}. Use one of ${choices.join(', ')}.`;
+
+const OPTION_CHECKS: Record<keyof ContractOptions, Check> = {
+  url: textOption,
+  method: textOption,
+  accept: (value) => !Array.isArray(value) && textOption(value),
+  contentType: textOption,
+  headers: (value) => Array.isArray(value) && "is a list. Write it like { 'X-Name': 'value' }.",
+  returns: choiceOf(RETURNS),
+  responseType: choiceOf(RESPONSE_TYPES),
+  schema: (value) =>
+    typeof Object(value)['~standard']?.validate !== 'function' &&
+    'is not a Standard Schema. Use one from Zod, Valibot, ArkType or their like.',
+};
+
+/** The exchange options that are not settings. */
+export const CONTRACT_OPTIONS: readonly string[] = Object.keys(OPTION_CHECKS);
 
 const PARAMETER_OPTION_NAMES = Object.keys({
   field: 0,
@@ -63,26 +74,24 @@ function checkOptions(method: MethodDescription, report: Report): void {
   const { options } = method;
   if (method.name === 'then') report('would make the client look like a Promise. Rename it.');
   for (const key in options) {
-    if (!OPTION_NAMES.includes(key)) report(`${key} is no option.${didYouMean(key, OPTION_NAMES)}`);
+    const value = options[key as keyof ContractOptions];
+    const problem = value && OPTION_CHECKS[key as keyof ContractOptions]?.(value);
+    if (problem) report(`${key} ${problem}`);
   }
   if (options.method === undefined && !hasParameter(method, 'method')) {
     report(
       'has no HTTP method. Use @GetExchange or its like, `method`, or an @HttpMethod() parameter.',
     );
   }
-  if (Array.isArray(options.headers))
-    report("headers is a list. Write it like { 'X-Name': 'value' }.");
-  checkChoice('returns', options.returns, RETURNS, report);
-  checkChoice('responseType', options.responseType, RESPONSE_TYPES, report);
-  if (options.schema && typeof options.schema['~standard']?.validate !== 'function') {
-    report('schema is not a Standard Schema. Use one from Zod, Valibot, ArkType or their like.');
-  }
   if (options.schema && options.responseType === 'stream') {
     report("a schema cannot check a byte stream. Use responseType 'items', or remove the schema.");
   }
-  if (options.fallback !== undefined && typeof options.fallback !== 'function') {
-    report('fallback must be a function: (error, ...args) => result.');
-  }
+}
+
+/** The method's options that are neither the contract's own nor one of `settings`. */
+export function unknownOptions({ options }: MethodDescription, settings: string[]): string[] {
+  const known = (key: string): boolean => CONTRACT_OPTIONS.includes(key) || settings.includes(key);
+  return Object.keys(options).filter((key) => !known(key));
 }
 
 function checkChoice(
@@ -91,8 +100,8 @@ function checkChoice(
   choices: readonly string[],
   report: Report,
 ): void {
-  if (value === undefined || choices.includes(value as string)) return;
-  report(`${name} cannot be ${JSON.stringify(value)}. Use one of ${choices.join(', ')}.`);
+  const problem = value !== undefined && choiceOf(choices)(value);
+  if (problem) report(`${name} ${problem}`);
 }
 
 function checkCombination(method: MethodDescription, report: Report): void {

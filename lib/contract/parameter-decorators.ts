@@ -1,7 +1,7 @@
+import type { Duration } from '../schema/leaves.js';
 import type { ParameterDescription, ParameterKind } from './contract.js';
 import { addMetadata, PARAMETER_METADATA } from './metadata.js';
 import type {
-  CallOptions as CallOptionsArgument,
   OptionalValueOptions,
   PathVariableOptions,
   RequestBodyOptions,
@@ -66,8 +66,14 @@ export function HttpMethod(): ParameterDecorator {
   return bind('method');
 }
 
-/** The argument of a `@CallOptions()` parameter: settings for one call. */
-export type CallOptions = CallOptionsArgument;
+/** The argument of a `@CallOptions()` parameter: settings for one call. Features add theirs. */
+export interface CallOptions {
+  /** Cancels the call, which then rejects with the signal's reason. */
+  signal?: AbortSignal;
+  timeout?: Duration;
+  /** Further headers; `null` removes one. */
+  headers?: Readonly<Record<string, string | null | undefined>>;
+}
 
 /** A signal, timeout, retry setting or headers for this call. */
 export function CallOptions(): ParameterDecorator {

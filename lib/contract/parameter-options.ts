@@ -1,6 +1,3 @@
-import type { RetrySetting } from '../features/retry/retry-options.js';
-import type { Duration } from '../schema/leaves.js';
-
 export const PARAM_STYLES = ['repeat', 'comma', 'space', 'pipe', 'brackets', 'deepObject'] as const;
 
 /** How a list or an object is written in a query or a form. */
@@ -76,14 +73,4 @@ export interface RequestPartOptions extends Pick<ValueOptions, 'field' | 'type'>
   filename?: string;
   /** The part's media type, for a value that has none of its own. */
   contentType?: string;
-}
-
-/** The argument of a `@CallOptions()` parameter: settings for one call. */
-export interface CallOptions {
-  /** Cancels the call, which then rejects with the signal's reason. */
-  signal?: AbortSignal;
-  timeout?: Duration;
-  retry?: RetrySetting;
-  /** Further headers; `null` removes one. */
-  headers?: Readonly<Record<string, string | null | undefined>>;
 }

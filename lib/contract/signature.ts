@@ -1,11 +1,4 @@
-import type { ParameterDescription } from './contract.js';
-
-/** What only a method's source text says of a parameter. */
-export interface ParameterSyntax {
-  /** The `1` of `page = 1`. */
-  readonly initializer?: string;
-  readonly rest?: boolean;
-}
+import type { ParameterDescription, ParameterSyntax } from './contract.js';
 
 const NONE: readonly never[] = [];
 const COMMENT_OR_TEXT = /\/\*[^]*?\*\/|\/\/.*|(["'`])(?:\\[^]|(?!\1)[^\\])*\1/g;

@@ -71,7 +71,6 @@ export class CoApiUnavailableError extends CoApiCallError {}
 export class CoApiNetworkError extends CoApiCallError {
   /** The cause's code, such as `ECONNREFUSED`. */
   readonly code: string;
-  readonly #attemptSent: boolean;
 
   constructor(failure: { code: string; reason: string; sent: boolean }, call: CallInfo) {
     const { code, reason, sent } = failure;
@@ -80,12 +79,6 @@ export class CoApiNetworkError extends CoApiCallError {
       sent: sent || (call.sent ?? false),
     });
     this.code = code;
-    this.#attemptSent = sent;
-  }
-
-  /** @internal Like `sent`, for the failed attempt alone. */
-  get attemptSent(): boolean {
-    return this.#attemptSent;
   }
 }
 

@@ -1,12 +1,33 @@
+import { AsyncResource } from 'node:async_hooks';
 import type { Readable } from 'node:stream';
-import type { AxiosRequestConfig } from 'axios';
+import type { ReflectableDecorator } from '@nestjs/core';
+import type { ExchangeOptions } from '../contract/exchange-options.js';
 import { CoApiTimeoutError, CoApiUnavailableError, type CallInfo } from '../errors/call-errors.js';
 import { Cancellation } from './cancellation.js';
-import type { ClientRequest, Operation } from './client-request.js';
-import type { InboundRequest } from './context.js';
-import { NO_SPELLINGS, withSpellings } from './headers.js';
+import { CallContext, type ContextKey } from './context.js';
+import type { ResponseHeaders } from './headers.js';
+import { secretsOf, type RequestHead } from './request-secrets.js';
 
-/** The settings that may differ from one call to the next. Times are milliseconds; 0 is no limit. */
+/** A contract's method, as features see it. */
+export interface MethodInfo {
+  readonly operation: Operation;
+  /** What its exchange decorators say. */
+  readonly options: Readonly<ExchangeOptions>;
+  /** What `SetMetadata` or `Reflector.createDecorator` put on the method, else on the contract. */
+  metadata<Given, T>(key: ReflectableDecorator<Given, T>): T | undefined;
+  metadata<T = unknown>(key: string | symbol): T | undefined;
+}
+
+/** The contract method that a request belongs to. */
+export interface Operation {
+  readonly client: string;
+  /** The method's name; `request` for a direct use of the HttpClient. */
+  readonly method: string;
+  /** The path with its `{variables}` and without its query, if the contract fixes one. */
+  readonly urlTemplate?: string;
+}
+
+/** The limits of one call. Times are milliseconds; 0 is no limit. */
 export interface CallSettings {
   readonly timeout: number;
   readonly connectTimeout: number;
@@ -16,44 +37,87 @@ export interface CallSettings {
   readonly maxRedirects: number;
   readonly acceptStatus: readonly number[];
   readonly version?: string;
-  /** The merged `retry` setting. Only the retry loop knows its shape. */
-  readonly retry?: unknown;
+}
+
+/** The load balancer's choice for an attempt, which the retry loop reads and steers. */
+export interface ChosenInstance {
+  readonly member: unknown;
+  /** After a failure: another instance is up that the call has not tried. */
+  untried: boolean;
+  /** After a failure: the instance is out of the pool. */
+  ejected: boolean;
+  /** The next attempt goes to the same instance. */
+  stay: boolean;
+}
+
+type ResponseHead = { status: number; headers: ResponseHeaders; url?: string };
+
+/** How a request ended: with a response, or else with an error. */
+export interface Result<Response = ResponseHead> {
+  readonly response?: Response;
+  readonly error?: unknown;
+}
+
+/** One try of a call at one server, with its redirects. Several may be in flight. */
+export class Attempt {
+  /** Its requests that may have reached a server. */
+  requestsSent = 0;
+  /** It did arrive, and its result is another URL's. */
+  redirected = false;
+  /** That of its latest request. */
+  result: Result | undefined;
+
+  constructor(
+    /** From 1. */
+    readonly number: number,
+    readonly request: RequestHead,
+    readonly instance: ChosenInstance | undefined,
+  ) {}
 }
 
 /** What the attempts of one call share. It is aborted by the caller or by the deadline. */
 export class Call extends Cancellation {
-  /** Requests handed to the transport so far. */
-  attempts = 0;
-  /** Requests that may have reached a server. */
-  departures = 0;
-  /** The most recent request, as complete as it got. Errors are described by it. */
-  request: ClientRequest | undefined;
-  /** A successful response's body is handed over as a stream. */
-  streaming = false;
-  /** That stream, once it is there. The call can be cancelled until it closes. */
+  readonly operation: Operation;
+  readonly attempts: Attempt[] = [];
+  /** All that were handed to the transport, redirects included. */
+  readonly requests: RequestHead[] = [];
+  /** The request that errors name: the latest attempt's, and in the end that of the result. */
+  request: RequestHead | undefined;
+  /** The stream that the caller got. The call can be cancelled until it closes. */
   download: Readable | undefined;
-  /** The request that the app was serving when the call was made. */
-  inbound: InboundRequest | undefined;
-  /** Options that only Axios's Node adapter can honour. */
-  nodeOptions: AxiosRequestConfig | undefined;
-  /** How the names of its headers were written. */
-  spellings = NO_SPELLINGS;
-  /** The latest attempt was redirected: it did arrive, and its outcome is another URL's. */
-  redirected = false;
-  /** The call has been replayed after a 401. */
-  reauthenticated = false;
-  /** The load balancer's notes, for itself and for the retry loop. */
-  routing: CallRouting | undefined;
   /** When the call times out, by `performance.now()`. */
   deadline = Infinity;
   /** It was the deadline that aborted the call. */
   timedOut = false;
+  /** For a streamed result: its listeners run in the caller's context, and not the connection's. */
+  readonly callerScope: AsyncResource | undefined;
+  #context: CallContext | undefined;
 
   constructor(
-    readonly operation: Operation,
+    readonly method: MethodInfo,
     public settings: CallSettings,
+    /** A successful response's body is handed over as a stream. */
+    readonly streaming = false,
+    inherited?: CallContext,
   ) {
     super();
+    this.operation = method.operation;
+    this.callerScope = streaming ? new AsyncResource('CoApiCall') : undefined;
+    this.#context = inherited && new CallContext(inherited);
+  }
+
+  get context(): CallContext {
+    return (this.#context ??= new CallContext());
+  }
+
+  /** `context.get`, without making a context for a call that has none. */
+  get<T>(key: ContextKey<T>): T | undefined {
+    return this.#context?.get(key);
+  }
+
+  /** The values that no error may show. A server may echo those of any request. */
+  get secrets(): string[] {
+    return [...new Set([this.request, ...this.requests])].flatMap(secretsOf);
   }
 
   /** The call as errors name it. */
@@ -63,14 +127,9 @@ export class Call extends Cancellation {
       operation: this.operation.method,
       method: request?.method ?? '',
       url: request?.url ?? '',
-      attempts: this.attempts,
-      sent: this.departures > 0,
+      attempts: this.attempts.length,
+      sent: this.attempts.some(({ requestsSent }) => requestsSent > 0),
     };
-  }
-
-  /** Notes how these header names are written, so that HTTP/1.1 sends them so. */
-  spell(names: Iterable<string | undefined>): void {
-    this.spellings = withSpellings(this.spellings, names);
   }
 
   /** Whether the status is a result instead of an error. */
@@ -78,30 +137,47 @@ export class Call extends Cancellation {
     return (status >= 200 && status < 300) || this.settings.acceptStatus.includes(status);
   }
 
+  startAttempt(request: RequestHead, instance?: ChosenInstance): Attempt {
+    const attempt = new Attempt(this.attempts.length + 1, request, instance);
+    this.attempts.push(attempt);
+    this.request = request;
+    return attempt;
+  }
+
+  /** The attempt that gave a result, also if an interceptor has copied it. Else the latest one. */
+  attemptOf({ response, error }: Result): Attempt | undefined {
+    const { attempts } = this;
+    if (attempts.length < 2) return attempts[0];
+    const whose = (test: (own: Result) => boolean): Attempt | undefined =>
+      attempts.findLast(({ result }) => result && test(result));
+    const found = response
+      ? (whose((own) => own.response?.headers === response.headers) ??
+        whose(
+          (own) => own.response?.status === response.status && own.response.url === response.url,
+        ))
+      : whose((own) => own.error === error);
+    return found ?? attempts.at(-1);
+  }
+
+  /** The chain has given its result, so errors name the request of that one from now on. */
+  conclude(result: Result): void {
+    this.request = this.attemptOf(result)?.request ?? this.request;
+  }
+
   /** Starts the `timeout`, if there is one. The caller clears the timer. */
   startDeadline(): NodeJS.Timeout | undefined {
     const { timeout } = this.settings;
     if (timeout === 0) return undefined;
     this.deadline = Math.min(this.deadline, performance.now() + timeout);
-    return setTimeout(expire, timeout, this);
+    return setTimeout(expire, timeout, this, timeout);
   }
 }
 
-/** Where the attempts of a balanced call went. */
-export interface CallRouting {
-  /** The instance of each attempt so far, in order. */
-  readonly tried: unknown[];
-  /** After a failed attempt: an instance that is up and that the call has not tried exists. */
-  untried: boolean;
-  /** After a failed attempt: its instance is out of the pool. */
-  ejected: boolean;
-  /** Set by the retry loop: the next attempt goes to the last instance again. */
-  stay: boolean;
-}
-
-function expire(call: Call): void {
+/** Axios may have given the call a second `timeout` since, so the timer brings its own. */
+function expire(call: Call, timeout: number): void {
+  const unanswered = call.attempts.findLast(({ result }) => !result);
   call.timedOut = true;
-  call.abort(new CoApiTimeoutError('timeout', call.settings.timeout, call.describe()));
+  call.abort(new CoApiTimeoutError('timeout', timeout, call.describe(unanswered?.request)));
 }
 
 /** How long closing waits for calls in flight before it cancels them. */

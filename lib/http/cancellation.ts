@@ -58,22 +58,6 @@ export class Cancellation {
       followersBySignal.delete(signal);
     };
   }
-
-  /** Waits, or rejects with the reason as soon as this is aborted. */
-  sleep(milliseconds: number): Promise<void> {
-    return new Promise((resolve, reject) => {
-      this.throwIfAborted();
-      const stop = (reason: unknown): void => {
-        clearTimeout(timer);
-        reject(reason);
-      };
-      const timer = setTimeout(() => {
-        this.removeListener(stop);
-        resolve();
-      }, milliseconds);
-      this.addListener(stop);
-    });
-  }
 }
 
 function listenTo(signal: AbortSignal): Followers {
@@ -83,4 +67,23 @@ function listenTo(signal: AbortSignal): Followers {
   signal.addEventListener('abort', listener);
   followersBySignal.set(signal, followers);
   return followers;
+}
+
+/** Settles as `pending` does, or rejects on the first abort. */
+export function unlessAborted<T>(
+  pending: Promise<T>,
+  cancellation: Cancellation,
+  signal?: AbortSignal,
+): Promise<T> {
+  let stop: () => void;
+  return new Promise<T>((resolve, reject) => {
+    stop = () => reject(cancellation.aborted ? cancellation.reason : signal?.reason);
+    if (cancellation.aborted || signal?.aborted) stop();
+    cancellation.addListener(stop);
+    signal?.addEventListener('abort', stop);
+    pending.then(resolve, reject);
+  }).finally(() => {
+    cancellation.removeListener(stop);
+    signal?.removeEventListener('abort', stop);
+  });
 }

@@ -1,20 +1,28 @@
 import { Readable } from 'node:stream';
+import type { ReflectableDecorator } from '@nestjs/core';
 import { CoApiArgumentError } from '../errors/call-errors.js';
 import { reportInvalid } from '../errors/coapi-error.js';
-import type { Call } from './call.js';
-import { mergeHeaders, type HeaderChanges, type RequestHeaders } from './headers.js';
-
-/** The contract method that a request belongs to. */
-export interface Operation {
-  readonly client: string;
-  /** The method's name; `request` for a direct use of the HttpClient. */
-  readonly method: string;
-  /** The path with its `{variables}` and without its query, if the contract fixes one. */
-  readonly urlTemplate?: string;
-}
+import type { Attempt, Call, ChosenInstance, Operation } from './call.js';
+import { unlessAborted } from './cancellation.js';
+import type { CallContext } from './context.js';
+import {
+  mergeHeaders,
+  withSpellings,
+  type HeaderChanges,
+  type RequestHeaders,
+  type Spellings,
+} from './headers.js';
 
 /** An encoded body. A stream can be sent only once. */
 export type EncodedBody = Buffer | Blob | Readable | undefined;
+
+/** A body that is ready to be sent, with its type. */
+export interface Encoded {
+  readonly body: EncodedBody;
+  readonly contentType: string;
+  /** The size of a body that is a stream, if it is known. */
+  readonly length?: number;
+}
 
 /** What `ClientRequest.with` can change. */
 export interface RequestChanges {
@@ -30,14 +38,23 @@ export interface RequestChanges {
   signal?: AbortSignal;
 }
 
+/** What a request carries besides what is sent. */
+export interface RequestState {
+  readonly call: Call;
+  /** Set from the load balancer down, where the server is known. */
+  readonly attempt: Attempt | undefined;
+  /** The signal that an interceptor added. */
+  readonly signal: AbortSignal | undefined;
+  readonly spellings: Spellings;
+}
+
 /** An immutable request on its way through the interceptors. */
 export class ClientRequest {
-  readonly #call: Call;
-  readonly #ownSignal: AbortSignal | undefined;
+  readonly #state: RequestState;
 
   /** @internal */
   constructor(
-    call: Call,
+    state: RequestState,
     readonly method: string,
     /** Scheme, host and base path, with no trailing slash. It is `lb://…` until an instance is chosen. */
     readonly baseUrl: string,
@@ -50,20 +67,18 @@ export class ClientRequest {
     readonly attributes: Readonly<Record<string, unknown>>,
     /** The caller chose a URL on another origin than the client's: add no credentials to it. */
     readonly crossOrigin: boolean,
-    ownSignal?: AbortSignal,
   ) {
-    this.#call = call;
-    this.#ownSignal = ownSignal;
+    this.#state = state;
+  }
+
+  /** @internal */
+  get state(): RequestState {
+    return this.#state;
   }
 
   /** @internal */
   get call(): Call {
-    return this.#call;
-  }
-
-  /** @internal The signal that an interceptor added. */
-  get ownSignal(): AbortSignal | undefined {
-    return this.#ownSignal;
+    return this.#state.call;
   }
 
   /** @internal Whether the body can be sent again. */
@@ -78,18 +93,30 @@ export class ClientRequest {
 
   /** The contract method that made the request. */
   get operation(): Operation {
-    return this.#call.operation;
+    return this.call.operation;
+  }
+
+  /** Values that the steps of this call share. */
+  get context(): CallContext {
+    return this.call.context;
   }
 
   /** Aborted when the call is cancelled or runs out of time. */
   get signal(): AbortSignal {
-    const { signal } = this.#call;
-    return this.#ownSignal ? AbortSignal.any([signal, this.#ownSignal]) : signal;
+    const { call, signal } = this.#state;
+    return signal ? AbortSignal.any([call.signal, signal]) : call.signal;
+  }
+
+  /** What `SetMetadata` or `Reflector.createDecorator` put on the method, else on the contract. */
+  metadata<Given, T>(key: ReflectableDecorator<Given, T>): T | undefined;
+  metadata<T = unknown>(key: string | symbol): T | undefined;
+  metadata(key: unknown): unknown {
+    return this.call.method.metadata(key as string);
   }
 
   /** A copy with the given changes. */
   with(changes: RequestChanges): ClientRequest {
-    const { baseUrl, path = this.path, attributes, signal } = changes;
+    const { baseUrl, path = this.path, attributes } = changes;
     if ('url' in changes)
       throw new TypeError('request.with() takes no url. Give baseUrl and path.');
     let { headers, body } = this;
@@ -99,7 +126,7 @@ export class ClientRequest {
     }
     if (changes.headers) headers = this.#merge(headers, changes.headers);
     return new ClientRequest(
-      this.#call,
+      changes.signal || changes.headers ? this.#stateWith(changes) : this.#state,
       changes.method?.toUpperCase() ?? this.method,
       baseUrl?.endsWith('/') ? baseUrl.replace(/\/+$/, '') : (baseUrl ?? this.baseUrl),
       path === '' || path[0] === '/' || path[0] === '?' ? path : `/${path}`,
@@ -107,9 +134,6 @@ export class ClientRequest {
       body,
       attributes ? { ...this.attributes, ...attributes } : this.attributes,
       this.crossOrigin,
-      signal && this.#ownSignal
-        ? AbortSignal.any([signal, this.#ownSignal])
-        : (signal ?? this.#ownSignal),
     );
   }
 
@@ -117,32 +141,45 @@ export class ClientRequest {
   withHeader(name: string, value: string): ClientRequest {
     const headers: Record<string, string> = Object.assign({}, this.headers);
     headers[name] = value;
-    const { method, baseUrl, path, body, attributes, crossOrigin } = this;
-    return new ClientRequest(
-      this.#call,
-      method,
-      baseUrl,
-      path,
-      headers,
-      body,
-      attributes,
-      crossOrigin,
-      this.#ownSignal,
-    );
+    return this.#copy(this.#state, headers);
+  }
+
+  /** @internal The same request as the start of a new attempt. */
+  startAttempt(instance?: ChosenInstance): ClientRequest {
+    const { call, signal, spellings } = this.#state;
+    return this.#copy({ call, attempt: call.startAttempt(this, instance), signal, spellings });
   }
 
   /** @internal The same request as part of another call, with that call's cancellation. */
   within(call: Call): ClientRequest {
-    const { method, baseUrl, path, headers, body, attributes, crossOrigin } = this;
-    return new ClientRequest(call, method, baseUrl, path, headers, body, attributes, crossOrigin);
+    return this.#copy({ ...this.#state, call, attempt: undefined, signal: undefined });
+  }
+
+  /** @internal Settles as `pending` does, or rejects as soon as this request is aborted. */
+  wait<T>(pending: Promise<T>): Promise<T> {
+    return unlessAborted(pending, this.call, this.#state.signal);
+  }
+
+  #copy(state: RequestState, headers = this.headers): ClientRequest {
+    const { method, baseUrl, path, body, attributes, crossOrigin } = this;
+    return new ClientRequest(state, method, baseUrl, path, headers, body, attributes, crossOrigin);
+  }
+
+  #stateWith({ signal: added, headers }: RequestChanges): RequestState {
+    const { call, attempt, signal, spellings } = this.#state;
+    return {
+      call,
+      attempt,
+      signal: added && signal ? AbortSignal.any([added, signal]) : (added ?? signal),
+      spellings: withSpellings(spellings, Object.keys(headers ?? {})),
+    };
   }
 
   #merge(headers: RequestHeaders, changes: HeaderChanges): RequestHeaders {
-    this.#call.spell(Object.keys(changes));
     return reportInvalid(
       () => mergeHeaders(headers, changes),
       (reason) => {
-        throw new CoApiArgumentError(reason, this.#call.describe(this));
+        throw new CoApiArgumentError(reason, this.call.describe(this));
       },
     )!;
   }

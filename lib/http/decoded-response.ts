@@ -9,7 +9,6 @@ import type { Codecs } from './codec/media-type.js';
 import { plainHeaders, type ResponseHeaders } from './headers.js';
 import type { ClientResponse } from './interceptor.js';
 import type { Pipeline, RequestDraft } from './request-draft.js';
-import { secretsOf } from './request-secrets.js';
 
 /** A response with its body decoded, or as a stream. */
 export interface DecodedResponse {
@@ -84,13 +83,13 @@ export function readBody(
   }
 }
 
-/** The error for an answer whose status is not accepted. */
+/** The error for a response whose status is not accepted. */
 export function responseError(
   call: Call,
   { status, headers, data }: DecodedResponse,
 ): CoApiResponseError {
   const response = { status, headers: plainHeaders(headers), body: data };
-  return new CoApiResponseError(response, call.describe(), secretsOf(call.request));
+  return new CoApiResponseError(response, call.describe(), call.secrets);
 }
 
 /** Sends straight down the pipeline, for `bypassAxios`. */
@@ -98,13 +97,14 @@ export function directSender(pipeline: Pipeline): Sender {
   return (call, draft, bodyType) =>
     pipeline.send(call, draft).then((response) => {
       const { status, headers } = response;
+      call.conclude({ response });
       const accepted = call.accepts(status);
-      const answer = {
+      const decoded = {
         status,
         headers,
         data: readBody(call, response, bodyType, accepted, pipeline.codecs),
       };
-      if (accepted) return answer;
-      throw responseError(call, answer);
+      if (accepted) return decoded;
+      throw responseError(call, decoded);
     });
 }

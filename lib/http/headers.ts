@@ -1,4 +1,5 @@
 import { InvalidValueError } from '../errors/coapi-error.js';
+import { toText } from './codec/text-value.js';
 
 /** Request headers, by lower-case name. */
 export type RequestHeaders = Readonly<Record<string, string>>;
@@ -106,4 +107,10 @@ export function plainHeaders(headers: object): ResponseHeaders {
   return Object.fromEntries(
     Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value]),
   );
+}
+
+export function toHttpMethod(value: unknown): string {
+  const method = toText(value).toUpperCase();
+  if (isToken(toText(value)) && method !== 'CONNECT') return method;
+  throw new InvalidValueError('the HTTP method is not valid. Use one such as GET or POST.');
 }

@@ -9,6 +9,8 @@ export interface ClientResponse {
   readonly headers: ResponseHeaders;
   /** Decompressed bytes. A stream only when the method streams and the status is accepted. */
   readonly body: Buffer | Readable;
+  /** The URL that answered, after any redirects. It is always set on what `next` gives. */
+  readonly url?: string;
   /** The fields that the server sent after the body. Those of a stream are filled in as it ends. */
   readonly trailers?: ResponseHeaders;
 }
@@ -16,7 +18,7 @@ export interface ClientResponse {
 /** The rest of the chain. */
 export type ExchangeHandler = (request: ClientRequest) => Promise<ClientResponse>;
 
-/** One step of a call. A user's interceptors run once per attempt. */
+/** One step of a call, which may change the request, the response, or both. */
 export interface ExchangeInterceptor {
   intercept(request: ClientRequest, next: ExchangeHandler): Promise<ClientResponse>;
 }
@@ -24,15 +26,22 @@ export interface ExchangeInterceptor {
 /** An interceptor as a plain function. */
 export type ExchangeInterceptorFunction = ExchangeInterceptor['intercept'];
 
-/** Chains the interceptors, the outermost first, in front of `last`. */
-export function chainInterceptors(
-  interceptors: readonly ExchangeInterceptor[],
-  last: ExchangeHandler,
-): ExchangeHandler {
-  return interceptors.reduceRight<ExchangeHandler>(
-    (next, interceptor) => (request) => interceptor.intercept(request, next),
-    last,
-  );
+/** A user's step, made to give a Promise of a whole response whatever its code does. */
+export function guardStep(
+  step: ExchangeInterceptorFunction,
+  place: string,
+): ExchangeInterceptorFunction {
+  return async (request, next) => {
+    const response = await step(request, async (changed) => {
+      if (typeof changed?.with === 'function') return next(changed);
+      throw new TypeError(`${place} gave next() no request. Pass the request, or request.with(…).`);
+    });
+    if (typeof response?.status !== 'number')
+      throw new TypeError(`${place} gave no response. Return the result of next(request).`);
+    if (response.headers && response.url) return response;
+    const { status, headers, body, url = request.url } = response;
+    return { ...response, status, headers: headers ?? {}, body, url };
+  };
 }
 
 /** Sends one request and gives its response. It follows no redirect and repeats nothing. */

@@ -1,17 +1,21 @@
 import { unescape } from 'node:querystring';
 import { Readable } from 'node:stream';
+import type { AxiosRequestConfig } from 'axios';
 import { CoApiArgumentError } from '../errors/call-errors.js';
 import { InvalidValueError } from '../errors/coapi-error.js';
-import { ACCEPT_ENCODING } from '../transport/decompressor.js';
 import { originOf, sameOrigin } from './base-url.js';
 import type { Call, CallSettings } from './call.js';
-import { ClientRequest } from './client-request.js';
-import { encodeBody, type Encoded } from './codec/body-encoder.js';
+import { ClientRequest, type Encoded } from './client-request.js';
+import { encodeBody } from './codec/body-encoder.js';
 import type { Codecs } from './codec/media-type.js';
 import { addPairs } from './codec/pair-encoder.js';
 import { encodeComponent } from './codec/text-value.js';
+import { ContextKey } from './context.js';
 import { headerValue, type Spellings } from './headers.js';
 import type { ClientResponse, ExchangeHandler } from './interceptor.js';
+
+/** The options of a call's Axios config that are for its transport. */
+export const AXIOS_OPTIONS = new ContextKey<AxiosRequestConfig>('Axios options');
 
 const NO_ATTRIBUTES = Object.freeze({});
 
@@ -28,6 +32,9 @@ export class RequestDraft {
   wholeUrl = false;
   crossOrigin = false;
   signal: AbortSignal | undefined;
+  /** How its header names were written, and its method's chain. Unset, they are the client's. */
+  spellings: Spellings | undefined;
+  chain: ExchangeHandler | undefined;
 
   constructor(
     public method: string,
@@ -62,6 +69,7 @@ export class RequestDraft {
   }
 }
 
+/** The `Authorization` value of RFC 7617, in UTF-8. */
 export function basicCredentials(username: string, password: string): string {
   return `Basic ${Buffer.from(`${username}:${password}`).toString('base64')}`;
 }
@@ -85,8 +93,11 @@ export interface RequestDefaults {
   readonly pathVariables: Readonly<Record<string, string | null>>;
   readonly versioning?: VersioningSettings;
   readonly call: CallSettings;
+  /** The chain of the requests that no method makes. */
+  readonly chain: ExchangeHandler;
 }
 
+export const ACCEPT_ENCODING = 'gzip, deflate, br';
 const ACCEPT = 'application/json, text/plain, */*';
 
 /** The draft's headers over the client's. */
@@ -171,7 +182,6 @@ export class Pipeline {
     /** Replaced when the configuration changes. */
     public defaults: RequestDefaults,
     readonly codecs: Codecs,
-    private readonly chain: ExchangeHandler,
   ) {}
 
   /** May throw at once, for a request that cannot be sent. */
@@ -194,18 +204,12 @@ export class Pipeline {
       const start = (encoded?: Encoded): Promise<ClientResponse> => {
         if (encoded) headers['content-type'] = encoded.contentType;
         if (encoded?.length !== undefined) headers['content-length'] ??= String(encoded.length);
-        const { method, attributes, crossOrigin } = draft;
-        return this.#enter(
-          new ClientRequest(
-            call,
-            method,
-            baseUrl,
-            path,
-            headers,
-            encoded?.body,
-            attributes,
-            crossOrigin,
-          ),
+        const { method, attributes, crossOrigin, spellings = this.defaults.spellings } = draft;
+        const state = { call, attempt: undefined, signal: undefined, spellings };
+        const body = encoded?.body;
+        return enter(
+          draft.chain ?? this.defaults.chain,
+          new ClientRequest(state, method, baseUrl, path, headers, body, attributes, crossOrigin),
         );
       };
       if (draft.body === undefined || draft.body === null) return start(checkLength(call, headers));
@@ -217,18 +221,18 @@ export class Pipeline {
       return refuse(error, subject);
     }
   }
+}
 
-  #enter(request: ClientRequest): Promise<ClientResponse> {
-    const { call, body } = request;
-    call.request = request;
-    if (!(body instanceof Readable)) return this.chain(request);
-    // A stream that was never sent would keep its file open.
-    call.addListener(() => body.destroy());
-    return this.chain(request).catch((error: unknown) => {
-      body.destroy();
-      throw error;
-    });
-  }
+function enter(chain: ExchangeHandler, request: ClientRequest): Promise<ClientResponse> {
+  const { call, body } = request;
+  call.request = request;
+  if (!(body instanceof Readable)) return chain(request);
+  // A stream that was never sent would keep its file open.
+  call.addListener(() => body.destroy());
+  return chain(request).catch((error: unknown) => {
+    body.destroy();
+    throw error;
+  });
 }
 
 /** Gives the body back if its size is allowed. A stream's is checked while it is sent. */
@@ -239,7 +243,7 @@ function checkLength(
 ): Encoded | undefined {
   const body = encoded?.body;
   const declared = headers['content-length'];
-  const limit = call.nodeOptions?.maxBodyLength;
+  const limit = call.get(AXIOS_OPTIONS)?.maxBodyLength;
   if ((declared === undefined && limit === undefined) || body instanceof Readable) return encoded;
   const size = body instanceof Blob ? body.size : (body?.length ?? 0);
   if (declared !== undefined && declared !== String(size)) {

@@ -1,11 +1,19 @@
-import type { ClientRequest } from './client-request.js';
+import type { RequestHeaders } from './headers.js';
 
 const HARMLESS_HEADER = /^(accept(-\w+)?|content-\w+|user-agent|host|range|cache-control)$/;
 /** Masking shorter values, such as `page=1`, would garble the text and protect nothing. */
 const MIN_SECRET_LENGTH = 4;
 
+/** What errors need of a request. */
+export interface RequestHead {
+  readonly method: string;
+  readonly url: string;
+  readonly path: string;
+  readonly headers: RequestHeaders;
+}
+
 /** The values of a request that must not show in an error or a log, however a server echoes them. */
-export function secretsOf(request: ClientRequest | undefined): string[] {
+export function secretsOf(request: RequestHead | undefined): string[] {
   if (!request) return [];
   const values: string[] = [];
   for (const [name, value] of Object.entries(request.headers)) {

@@ -3,6 +3,7 @@ import { glob } from 'tinyglobby';
 import { loadedApis } from '../client/coapi-decorator.js';
 import type { Contract } from '../contract/contract.js';
 import { describeFailure } from '../errors/redaction.js';
+import { builtIn } from '../features/index.js';
 import { Configuration } from '../settings/configuration.js';
 import { SettingsTree } from '../settings/settings-tree.js';
 
@@ -14,8 +15,9 @@ export async function scanApis(
   const loaded = [...loadedApis];
   // ConfigModule.forRoot may stand later in the same list of imports, and COAPI_ENABLED in its file.
   await Promise.resolve();
-  const environment = new Configuration((key) => (key === 'coapi' ? undefined : process.env[key]));
-  if (new SettingsTree({ origin: '', settings: {} }, environment).root.enabled === false) return [];
+  const none = { origin: '', settings: {} };
+  if (new SettingsTree(builtIn.schema, none, Configuration.ofEnvironment()).root.enabled === false)
+    return [];
   if (scan === true) return loaded;
 
   const patterns = [scan].flat();

@@ -7,15 +7,16 @@ import {
 } from '@nestjs/common';
 import { ConfigModule } from '@nestjs/config';
 import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
-import { ClientHost } from '../client/client-host.js';
 import { ClientRegistry } from '../client/client-registry.js';
+import { TRANSPORT_OVERRIDE } from '../client/feature-context.js';
+import { loadBalancerOf } from '../features/balancer/balancer.js';
 import { LoadBalancerClient } from '../features/balancer/load-balancer-client.js';
 import type { Transport } from '../http/interceptor.js';
 import type { ModuleRegistrations } from './client-providers.js';
 import { trackInboundRequests } from './inbound-tracking.js';
 import { LiveSettings } from './live-settings.js';
 import { nestResolver } from './nest-resolver.js';
-import { MODULE_REGISTRATIONS, ROOT_SETTINGS, TRANSPORT_OVERRIDE } from './tokens.js';
+import { MODULE_REGISTRATIONS, ROOT_SETTINGS } from './tokens.js';
 
 function createRegistry(
   container: ModulesContainer,
@@ -27,20 +28,22 @@ function createRegistry(
     ({ providers }) =>
       (providers.get(MODULE_REGISTRATIONS)?.instance as ModuleRegistrations | undefined) ?? [],
   );
-  const host = new ClientHost(nestResolver(container), transport);
-  host.problems.push(...registered.flatMap(({ problems }) => problems));
+  const problems = registered.flatMap((module) => module.problems);
   if (modules.filter(({ providers }) => providers.has(ROOT_SETTINGS)).length > 1) {
-    host.report(
+    problems.push(
       'CoApiModule.forRoot is imported more than once. Keep one, and use forFeature in other modules.',
     );
   }
-  const registry = new ClientRegistry(
-    registered.flatMap(({ registrations }) => registrations),
-    settings.read(),
-    host,
-  );
+  const registry = new ClientRegistry({
+    registrations: registered.flatMap(({ registrations }) => registrations),
+    features: settings.features,
+    tree: settings.read(),
+    resolver: nestResolver(container),
+    problems,
+    transport,
+  });
   const watching = settings.watch((tree) => registry.reload(tree));
-  host.onClose(() => watching?.unsubscribe());
+  registry.on('close', () => watching?.unsubscribe());
   return registry;
 }
 
@@ -63,7 +66,7 @@ function createRegistry(
     },
     {
       provide: LoadBalancerClient,
-      useFactory: (registry: ClientRegistry) => registry.balancing.client,
+      useFactory: (registry: ClientRegistry) => loadBalancerOf(registry).client,
       inject: [ClientRegistry],
     },
   ],
@@ -81,7 +84,7 @@ export class CoApiCoreModule implements NestModule, OnApplicationBootstrap, OnAp
   }
 
   onApplicationBootstrap(): void {
-    this.registry.balancing.start();
+    this.registry.emit('bootstrap');
   }
 
   onApplicationShutdown(): Promise<void> {

@@ -1,16 +1,15 @@
-import { ClientHost } from '../client/client-host.js';
 import { ClientRegistry } from '../client/client-registry.js';
+import type { CoApiSettings } from '../client/client-settings.js';
 import type { CoApiOptions } from '../client/coapi-decorator.js';
-import { constructComponent } from '../client/component-resolver.js';
+import { constructComponent } from '../client/components.js';
 import { toRegistration } from '../client/registration.js';
 import type { Contract } from '../contract/contract.js';
+import { builtIn, splitFeatures } from '../features/index.js';
 import { Configuration } from '../settings/configuration.js';
-import type { CoApiSettings } from '../settings/root-settings.js';
 import { SettingsTree } from '../settings/settings-tree.js';
 
 /** Holds the tokens that such clients share. It is never closed, and keeps no process alive. */
-const processHost = new ClientHost(constructComponent);
-processHost.started = true;
+let processRegistry: ClientRegistry | undefined;
 
 const registries = new WeakMap<object, ClientRegistry>();
 
@@ -23,18 +22,24 @@ export function createClient<T extends object>(
   settings: CoApiOptions = {},
   tree: CoApiSettings = {},
 ): T {
-  const host = new ClientHost(constructComponent, undefined, processHost);
-  const registrations = toRegistration({ ...settings, api }, host.problems);
-  const configuration = new Configuration((key) =>
-    key === 'coapi' ? undefined : process.env[key],
-  );
-  const registry = new ClientRegistry(
+  const origin = 'createClient ';
+  const { features, schema, settings: rest } = splitFeatures(tree, origin);
+  const problems: string[] = [];
+  const registrations = toRegistration({ ...settings, api }, problems);
+  processRegistry ??= new ClientRegistry({
+    registrations: [],
+    features: builtIn.features,
+    tree: new SettingsTree(builtIn.schema, { origin, settings: {} }),
+    resolver: constructComponent,
+  }).startAlone();
+  const registry = new ClientRegistry({
     registrations,
-    new SettingsTree({ origin: 'createClient ', settings: tree }, configuration),
-    host,
-  );
-  host.started = true;
-  registry.warn();
+    features,
+    tree: new SettingsTree(schema, { origin, settings: rest }, Configuration.ofEnvironment()),
+    resolver: constructComponent,
+    problems,
+    sharer: processRegistry,
+  }).startAlone();
   const { proxy } = registry.get(registrations[0]!.name);
   registries.set(proxy, registry);
   return proxy as T;

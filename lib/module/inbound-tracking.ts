@@ -1,7 +1,7 @@
 import type { CanActivate, ExecutionContext, NestInterceptor } from '@nestjs/common';
 import type { AbstractHttpAdapter, ApplicationConfig, HttpAdapterHost } from '@nestjs/core';
 import { Observable } from 'rxjs';
-import { inboundRequests, inboundRequestsNeeded, type InboundRequest } from '../http/context.js';
+import { inboundRequests, inboundTracking, type InboundRequest } from '../http/context.js';
 
 /**
  * Makes the request being served known to the clients, if one of them needs it. Code that continues
@@ -13,7 +13,7 @@ export function trackInboundRequests(
   applicationConfig: ApplicationConfig,
 ): void {
   const adapter = adapterHost.httpAdapter;
-  if (!adapter || !inboundRequestsNeeded()) return;
+  if (!adapter || !inboundTracking.needed) return;
   // Fastify with `skipMiddie` runs no middleware.
   if (adapter.getType() !== 'fastify' || 'use' in adapter.getInstance<object>()) {
     adapter.use(bindInbound);

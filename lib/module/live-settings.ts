@@ -1,20 +1,31 @@
 import { Inject, Injectable, Optional } from '@nestjs/common';
 import { ConfigService } from '@nestjs/config';
 import type { Subscription } from 'rxjs';
+import type { Feature } from '../client/feature.js';
+import { splitFeatures } from '../features/index.js';
 import { Configuration } from '../settings/configuration.js';
 import { SettingsTree, type GivenSettings } from '../settings/settings-tree.js';
 import { ROOT_SETTINGS } from './tokens.js';
+
+const ORIGIN = 'forRoot ';
 
 /** The application's settings, as `ConfigService` has them now. */
 @Injectable()
 export class LiveSettings {
   /** The keys under `coapi` that `set()` was given, the latest last. */
   readonly #changedKeys = new Set<string>();
+  readonly #root: ReturnType<typeof splitFeatures>;
 
   constructor(
     @Inject(ConfigService) private readonly config: ConfigService,
-    @Optional() @Inject(ROOT_SETTINGS) private readonly options: unknown,
-  ) {}
+    @Optional() @Inject(ROOT_SETTINGS) options: unknown,
+  ) {
+    this.#root = splitFeatures(options, ORIGIN);
+  }
+
+  get features(): readonly Feature[] {
+    return this.#root.features;
+  }
 
   read(): SettingsTree {
     const changes = [...this.#changedKeys].map((key): GivenSettings => {
@@ -25,7 +36,8 @@ export class LiveSettings {
       return { origin: 'coapi.', settings };
     });
     return new SettingsTree(
-      { origin: 'forRoot ', settings: this.options },
+      this.#root.schema,
+      { origin: ORIGIN, settings: this.#root.settings },
       new Configuration((key) => this.config.get(key)),
       changes,
     );

@@ -1,7 +1,7 @@
 import type { FactoryProvider, ModuleMetadata, Provider, Type } from '@nestjs/common';
+import type { CoApiSettings } from '../client/client-settings.js';
 import type { ApiEntry } from '../client/registration.js';
 import { CoApiDefinitionError } from '../errors/coapi-error.js';
-import type { CoApiSettings } from '../settings/root-settings.js';
 import { ROOT_SETTINGS } from './tokens.js';
 
 /** Which clients the root module provides. */

@@ -1,6 +1,6 @@
 import { Inject, type InjectionToken, type Type } from '@nestjs/common';
 import { ModuleRef, type ModulesContainer } from '@nestjs/core';
-import type { ComponentResolver } from '../client/component-resolver.js';
+import type { ComponentResolver } from '../client/components.js';
 import { InvalidValueError } from '../errors/coapi-error.js';
 import { suggestTypo } from '../errors/nearest-name.js';
 import { getHttpClientToken, MODULE_REGISTRATIONS, ROOT_SETTINGS } from './tokens.js';

@@ -30,6 +30,3 @@ export function InjectHttpClient(api: Contract | string): PropertyDecorator & Pa
 export function InjectCoApi(api: Contract | string): PropertyDecorator & ParameterDecorator {
   return Inject(getCoApiToken(api));
 }
-
-/** The token of a transport that replaces those of all clients. The test kit provides it. */
-export const TRANSPORT_OVERRIDE = Symbol.for('nestjs-coapi:transport-override');

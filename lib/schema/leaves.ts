@@ -1,6 +1,12 @@
 import { InvalidValueError } from '../errors/coapi-error.js';
 import { leaf, type Leaf } from './schema.js';
 
+/** Milliseconds, or text with a unit: `500ms`, `2s`, `1m`, `1h`. */
+export type Duration = number | string;
+
+/** An instance, or a class that Nest injects or constructs. */
+export type InstanceOrClass<T> = T | (abstract new (...args: never[]) => T);
+
 const DURATION_UNITS = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
 const SIZE_UNITS = { b: 1, kb: 2 ** 10, mb: 2 ** 20, gb: 2 ** 30 };
 /** A longer timer would fire at once. */
@@ -26,6 +32,19 @@ export function parseJson(text: string, example: string): unknown {
   } catch {
     throw new InvalidValueError(`is not valid JSON. Write it like ${example}.`);
   }
+}
+
+/** A check whose message is a sentence of its own. */
+export function checked<T>(parse: (value: unknown) => T, traits?: Partial<Leaf<T>>): Leaf<T> {
+  return leaf((value) => {
+    try {
+      return parse(value);
+    } catch (error) {
+      throw error instanceof InvalidValueError
+        ? new InvalidValueError(`is not valid: ${error.message}`)
+        : error;
+    }
+  }, traits);
 }
 
 export const text = leaf((value): string => {
@@ -137,6 +156,15 @@ export function component<T>(method: string): Leaf<T> {
   return leaf(parse, { codeOnly: true });
 }
 
+/** Components that add up across layers. Text is a provider's token. */
+export function components<T>(method: string): Leaf<T[]> {
+  const own = component<T>(method);
+  const item = leaf((value) =>
+    typeof value === 'string' || typeof value === 'symbol' ? (value as T) : own.parse(value),
+  );
+  return list(item, { additive: true });
+}
+
 /** One of the names, or else a component of the user's own. */
 export function nameOrComponent<N extends string, T>(names: Leaf<N>, own: Leaf<T>): Leaf<N | T> {
   return leaf((value) => (typeof value === 'string' ? names.parse(value) : own.parse(value)));
@@ -148,6 +176,3 @@ export const period = leaf((value): number => {
   if (milliseconds === 0) throw expected('longer than 0', value);
   return milliseconds;
 });
-
-/** Milliseconds, or text with a unit: `500ms`, `2s`, `1m`, `1h`. */
-export type Duration = number | string;

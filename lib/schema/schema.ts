@@ -1,5 +1,18 @@
+export const SCOPES = ['client', 'method', 'call'] as const;
+
+/** The narrowest place where a setting may be given. Each takes the wider ones too. */
+export type Scope = (typeof SCOPES)[number];
+
+/** When a client's setting may change. */
+interface Scoped {
+  /** Default `client`. */
+  readonly scope?: Scope;
+  /** It follows the configuration while the app runs, as those of a method or a call always do. */
+  readonly live?: boolean;
+}
+
 /** A value that is set, checked and replaced as a whole. */
-export interface Leaf<T = unknown> {
+export interface Leaf<T = unknown> extends Scoped {
   readonly kind: 'leaf';
   /** Checks a value from code, or text from the environment. Throws an `InvalidValueError`. */
   readonly parse: (value: unknown) => T;
@@ -14,9 +27,9 @@ export interface Leaf<T = unknown> {
 }
 
 /** Known keys that merge one by one across layers. Each has an env name of its own. */
-export interface Section<T = unknown> {
+export interface Section<T = unknown> extends Scoped {
   readonly kind: 'section';
-  readonly fields: Readonly<Record<string, Schema>>;
+  readonly fields: Fields;
   /** `false` turns it off, and `true` on. */
   readonly switchable?: boolean;
   /** The field that a plain value stands for, as in `retry: 3`. */
@@ -31,21 +44,27 @@ export interface Section<T = unknown> {
 }
 
 /** Free keys that merge one by one; `null` removes an inherited one. JSON in the environment. */
-export interface Dictionary<T = unknown> {
+export interface Dictionary<T = unknown> extends Scoped {
   readonly kind: 'dictionary';
   readonly key: (key: string) => string;
   readonly value: Leaf;
   readonly output?: T;
 }
 
+/** How a setting is checked, merged and read from the environment. */
 export type Schema<T = unknown> = Leaf<T> | Section<T> | Dictionary<T>;
+
+/** Settings by their names. */
+export type Fields = Readonly<Record<string, Schema>>;
 
 /** What a schema makes of valid input. */
 export type Output<S> =
   S extends Leaf<infer T> ? T : S extends { output?: infer T } ? Exclude<T, undefined> : never;
 
-type Fields<Input> = { [K in keyof Input]-?: Schema };
-type Values<F> = { [K in keyof F]?: Output<F[K]> };
+/** A schema for each key of the public type `Input`. */
+export type FieldsOf<Input> = { [K in keyof Input]-?: Schema };
+/** What the fields make of valid input. Any of them may be unset. */
+export type Values<F> = { [K in keyof F]?: Output<F[K]> };
 type Traits = Pick<
   Section,
   'switchable' | 'shorthand' | 'discriminator' | 'exclusive' | 'component'
@@ -56,7 +75,7 @@ type Alternatives<T extends Traits> =
 
 /** A section for the public type `Input`: the compiler holds both to the same keys. */
 export function section<Input>() {
-  return <F extends Fields<Input>, const T extends Traits = Traits>(
+  return <F extends FieldsOf<Input>, const T extends Traits = Traits>(
     fields: F & Record<Exclude<keyof F, keyof Input>, never>,
     traits?: T,
   ): Section<Values<F> | Alternatives<T>> => ({ kind: 'section', fields, ...traits });
@@ -71,4 +90,18 @@ export function dictionary<T>(
 
 export function leaf<T>(parse: (value: unknown) => T, traits?: Partial<Leaf<T>>): Leaf<T> {
   return { kind: 'leaf', parse, ...traits };
+}
+
+/** The names of the settings that a method, or a call, may give. */
+export function settingsIn({ fields }: Section, place: 'method' | 'call'): string[] {
+  return Object.keys(fields).filter((key) => [place, 'call'].includes(fields[key]!.scope!));
+}
+
+/** Whether a change of the configuration reaches the setting without a restart. */
+export function isLive(schema: Schema): boolean {
+  return schema.live ?? ((schema.scope ?? 'client') !== 'client' && !isCodeOnly(schema));
+}
+
+export function isCodeOnly(schema: Schema | undefined): boolean {
+  return schema?.kind === 'leaf' && schema.codeOnly === true;
 }

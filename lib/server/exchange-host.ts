@@ -1,6 +1,7 @@
 import {
   Inject,
   Injectable,
+  Logger,
   RequestMapping,
   type CallHandler,
   type ExecutionContext,
@@ -81,6 +82,8 @@ export class ExchangeHost implements NestInterceptor, OnModuleInit {
     }
     const problems = [...this.plans.values()].flatMap((plan) => plan.problems);
     if (problems.length > 0) throw new CoApiDefinitionError(problems);
+    for (const { warnings } of this.plans.values())
+      for (const each of warnings) new Logger('CoApi').warn(each);
 
     // Added ahead of the application's own, so that they all see results before these are encoded.
     config.addGlobalInterceptor(new ResponseInterceptor(host));

@@ -10,6 +10,11 @@ export class Configuration {
 
   constructor(private readonly read: ConfigReader) {}
 
+  /** The environment alone, where there is no `ConfigService`. */
+  static ofEnvironment(): Configuration {
+    return new Configuration((key) => (key === 'coapi' ? undefined : process.env[key]));
+  }
+
   /** The loaded settings tree. */
   get tree(): unknown {
     return this.read('coapi');

@@ -1,10 +1,16 @@
 import { nearestName, suggestTypo } from '../errors/nearest-name.js';
 import { relaxed } from '../schema/leaves.js';
-import type { Section } from '../schema/schema.js';
-import type { SettingSource } from './object-source.js';
-import { AREAS, dataSettingsOf, type Area, type DataSetting } from './root-settings.js';
+import { isCodeOnly, type Schema, type Section } from '../schema/schema.js';
+import { AREAS, sectionOf, type Area, type SettingSource, type TreeSchema } from './areas.js';
 import { envName } from './setting-names.js';
 import type { SettingReader } from './setting-reader.js';
+
+/** A setting that has an env name. */
+interface DataSetting {
+  readonly path: readonly string[];
+  readonly schema: Schema;
+  readonly parent: Section;
+}
 
 interface Variable {
   readonly name: string;
@@ -21,17 +27,29 @@ interface Meaning extends DataSetting {
 }
 
 const ALL_AREAS = Object.keys(AREAS) as Area[];
-const settingsBySuffix = new Map<Section, Map<string, DataSetting>>();
+const settingsBySuffix = new WeakMap<Section, Map<string, DataSetting>>();
 
-function settingsOf(area: Area): Map<string, DataSetting> {
-  const { schema } = AREAS[area];
-  if (!settingsBySuffix.has(schema)) {
+function settingsOf(section: Section): Map<string, DataSetting> {
+  if (!settingsBySuffix.has(section)) {
+    const settings = dataSettingsOf(section);
     settingsBySuffix.set(
-      schema,
-      new Map(dataSettingsOf(schema).map((setting) => [relaxed(setting.path.join('')), setting])),
+      section,
+      new Map(settings.map((each) => [relaxed(each.path.join('')), each])),
     );
   }
-  return settingsBySuffix.get(schema)!;
+  return settingsBySuffix.get(section)!;
+}
+
+/** Every setting of a section that text can give, sections before their fields. */
+export function dataSettingsOf(parent: Section, above: readonly string[] = []): DataSetting[] {
+  return Object.entries(parent.fields).flatMap(([name, schema]) => {
+    if (isCodeOnly(schema)) return [];
+    const path = [...above, name];
+    return [
+      { path, schema, parent },
+      ...(schema.kind === 'section' ? dataSettingsOf(schema, path) : []),
+    ];
+  });
 }
 
 /** The settings tree as `COAPI_*` variables. */
@@ -40,6 +58,7 @@ export class EnvironmentSource implements SettingSource {
   readonly #meanings = new Map<string, Meaning[]>();
 
   constructor(
+    private readonly schema: TreeSchema,
     variables: readonly [name: string, value: unknown][],
     private readonly report: (problem: string) => void,
   ) {
@@ -55,7 +74,7 @@ export class EnvironmentSource implements SettingSource {
     );
     const seen = new Map<string, Variable>();
     for (const meaning of meanings) {
-      const { variable, path, schema } = meaning;
+      const { variable, path, schema, parent } = meaning;
       const twin = seen.get(path.join());
       if (twin && twin.value !== variable.value) {
         this.report(`${twin.name} and ${variable.name} give one setting two values. Remove one.`);
@@ -70,9 +89,6 @@ export class EnvironmentSource implements SettingSource {
       }
       seen.set(path.join(), variable);
       variable.taken = meaning;
-      const parent = path
-        .slice(0, -1)
-        .reduce<Section>((section, key) => section.fields[key] as Section, AREAS[area].schema);
       reader.read(schema, variable.value, { path, origin: variable.name, parent });
     }
   }
@@ -88,7 +104,7 @@ export class EnvironmentSource implements SettingSource {
       .filter(({ taken }) => !taken)
       .map(
         (variable) =>
-          `${variable.name} matches no setting, and has no effect.${hintFor(variable, known)}`,
+          `${variable.name} matches no setting, and has no effect.${hintFor(variable, this.schema, known)}`,
       );
   }
 
@@ -99,7 +115,7 @@ export class EnvironmentSource implements SettingSource {
     const rest = spelling.slice(prefix.length);
     const { named } = AREAS[area];
     for (let length = named ? 1 : 0; length < (named ? rest.length : 1); length++) {
-      const setting = settingsOf(area).get(rest.slice(length));
+      const setting = settingsOf(sectionOf(this.schema, area)).get(rest.slice(length));
       if (!setting) continue;
       const meaning = { ...setting, variable, area, name: rest.slice(0, length) };
       const key = `${area}:${meaning.name}`;
@@ -109,10 +125,14 @@ export class EnvironmentSource implements SettingSource {
   }
 }
 
-function hintFor({ name, meanings }: Variable, known: (area: Area) => readonly string[]): string {
+function hintFor(
+  { name, meanings }: Variable,
+  schema: TreeSchema,
+  known: (area: Area) => readonly string[],
+): string {
   if (meanings[0]?.area === 'groups' && known('groups').length === 0)
     return ' No client has a `group`.';
-  const candidates = candidatesFor(name, known);
+  const candidates = candidatesFor(name, schema, known);
   // A word too few (COAPI_TIMEOUT) or too many (…_RETRY_ENABLED) is likelier than several slips.
   const words = name
     .toUpperCase()
@@ -134,7 +154,11 @@ function isCompletion(name: string, words: readonly string[]): boolean {
 }
 
 /** The env names of each area; of a named one, only under the name that is nearest to the variable. */
-function candidatesFor(variable: string, known: (area: Area) => readonly string[]): string[] {
+function candidatesFor(
+  variable: string,
+  schema: TreeSchema,
+  known: (area: Area) => readonly string[],
+): string[] {
   return ALL_AREAS.flatMap((area) => {
     const parent = area === 'root' ? [] : [area];
     const prefixes = AREAS[area].named
@@ -146,7 +170,9 @@ function candidatesFor(variable: string, known: (area: Area) => readonly string[
     );
     const chosen = prefixes.filter((each) => prefix?.startsWith(each));
     return chosen.flatMap((each) =>
-      [...settingsOf(area).values()].map(({ path }) => each + envName(path).slice('COAPI'.length)),
+      [...settingsOf(sectionOf(schema, area)).values()].map(
+        ({ path }) => each + envName(path).slice('COAPI'.length),
+      ),
     );
   });
 }

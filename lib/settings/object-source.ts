@@ -1,17 +1,7 @@
 import { didYouMean } from '../errors/nearest-name.js';
 import { asBoolean, relaxed } from '../schema/leaves.js';
-import { AREAS, rootSchema, type Area } from './root-settings.js';
+import { AREAS, sectionOf, type Area, type SettingSource, type TreeSchema } from './areas.js';
 import { fieldOf, type SettingReader } from './setting-reader.js';
-
-/** One place that holds a whole settings tree: `forRoot`, loaded configuration, the environment. */
-export interface SettingSource {
-  /** Gives the reader what it has for an area, or for one name of a named area. */
-  read(reader: SettingReader, area: Area, name: string): void;
-  /** The names of a named area that nothing has read. */
-  unreadNames(area: Area): string[];
-  /** What it holds that belongs to nothing. `known` lists the names that exist. */
-  warnings(known: (area: Area) => readonly string[]): string[];
-}
 
 interface Branch {
   readonly area: Area;
@@ -23,12 +13,25 @@ interface Branch {
 
 const AREA_KEYS = (Object.keys(AREAS) as Area[]).filter((area) => area !== 'root');
 
+const BESIDE_FACTORY = ' Give it to forRoot, or to forRootAsync beside its factory.';
+/** What the module's options hold besides settings, with the cure for finding it elsewhere. */
+const MISPLACED = new Map([
+  ['apis', BESIDE_FACTORY],
+  ['scan', BESIDE_FACTORY],
+  ['features', " Give it to forRoot, or return it from forRootAsync's factory."],
+]);
+
 /** A settings tree that is an object. */
 export class ObjectSource implements SettingSource {
   readonly #branches = new Map<string, Branch[]>();
 
   /** `prefix` goes before a key in messages. */
-  constructor(tree: unknown, prefix: string, report: (problem: string) => void) {
+  constructor(
+    private readonly schema: TreeSchema,
+    tree: unknown,
+    prefix: string,
+    report: (problem: string) => void,
+  ) {
     const entriesOf = (value: unknown, origin: string): [string, unknown][] => {
       if (typeof value === 'object' && !Array.isArray(value)) return Object.entries(value ?? {});
       if (value !== undefined) report(`${origin} must be an object of settings.`);
@@ -42,16 +45,15 @@ export class ObjectSource implements SettingSource {
           this.#add(area, name, `${origin}.${name}`, settings);
       } else if (area) {
         this.#add(area, '', origin, value);
-      } else if (fieldOf(rootSchema, key) === 'enabled' && asBoolean(value) === false) {
+      } else if (fieldOf(schema.root, key) === 'enabled' && asBoolean(value) === false) {
         report(`${origin} is read too late to stop scanning. Set COAPI_ENABLED=false instead.`);
-      } else if (fieldOf(rootSchema, key)) {
+      } else if (fieldOf(schema.root, key)) {
         this.#add('root', '', prefix.replace(/\.$/, ''), { [key]: value });
       } else {
-        const cure = fieldOf(AREAS.defaults.schema, key)
+        const cure = fieldOf(schema.client, key)
           ? ' Put it under defaults, or under clients.<name>.'
-          : key === 'apis' || key === 'scan'
-            ? ' Give it to forRoot, or to forRootAsync beside its factory.'
-            : didYouMean(key, [...AREA_KEYS, ...Object.keys(rootSchema.fields)]);
+          : (MISPLACED.get(key) ??
+            didYouMean(key, [...AREA_KEYS, ...Object.keys(schema.root.fields)]));
         report(`${origin} is no setting.${cure}`);
       }
     }
@@ -66,7 +68,7 @@ export class ObjectSource implements SettingSource {
         : [];
     for (const branch of exact.length > 0 ? exact : alike) {
       branch.read = true;
-      reader.read(AREAS[area].schema, branch.value, { path: [], origin: branch.origin });
+      reader.read(sectionOf(this.schema, area), branch.value, { path: [], origin: branch.origin });
     }
   }
 

@@ -84,7 +84,7 @@ function asText(value: unknown): string {
 }
 
 /** An object literal with no methods: not an interceptor, a provider or their like. */
-function isPlainData(value: unknown): value is object {
+export function isPlainData(value: unknown): value is object {
   if (typeof value !== 'object' || value === null) return false;
   const prototype: unknown = Object.getPrototypeOf(value);
   const plain = prototype === null || Object.getPrototypeOf(prototype) === null;

@@ -23,17 +23,13 @@ export class SettingMerger {
     return this;
   }
 
-  get(...path: string[]): SettingEntry | undefined {
-    return this.#held.get(path.join(SEPARATOR))?.entry;
-  }
-
   delete(field: string): void {
     this.#held.delete(field);
   }
 
-  /** The winning values as an object, laid over a copy of `base`. */
-  build<T>(base: object = {}): T {
-    const result = { ...base } as Record<string, unknown>;
+  /** The winning values as an object. */
+  build(): Record<string, unknown> {
+    const result: Record<string, unknown> = {};
     for (const { entry } of this.#held.values()) {
       if (entry.unresolved) continue;
       const last = entry.value === ON ? entry.path.length : entry.path.length - 1;
@@ -42,7 +38,7 @@ export class SettingMerger {
         parent = parent[key] = { ...(parent[key] as object) };
       if (entry.value !== ON) parent[entry.path[last]!] = entry.value;
     }
-    return result as T;
+    return result;
   }
 
   #put(entry: SettingEntry, source: number): void {

@@ -1,5 +1,4 @@
-import type { Schema } from '../schema/schema.js';
-import { clientSchema } from './client-settings.js';
+import { isCodeOnly, type Schema, type Section } from '../schema/schema.js';
 
 /** A key as an env variable: `github.apiKey` is `GITHUB_API_KEY`. */
 export function variableName(key: string): string {
@@ -14,23 +13,12 @@ export function envName(path: readonly string[]): string {
   return variableName(['coapi', ...path].join('.'));
 }
 
-function settingName(path: readonly string[]): string {
-  return `${path.join('.')} (${envName(path)})`;
-}
-
-/** A client's setting by its key and its env name, for messages. */
-export function clientSettingName(client: string, path: readonly string[]): string {
+/** The setting at `path` of a section by its key and its env name, for messages. */
+export function settingName(section: Section, owner: string[], path: readonly string[]): string {
   const schema = path.reduce<Schema | undefined>(
     (parent, key) => (parent?.kind === 'section' ? parent.fields[key] : undefined),
-    clientSchema,
+    section,
   );
-  const full = ['clients', client, ...path];
-  return schema?.kind === 'leaf' && schema.codeOnly
-    ? `${full.join('.')} (in code)`
-    : settingName(full);
-}
-
-/** A service's setting by its key and its env name, for messages. */
-export function serviceSettingName(serviceId: string, path: readonly string[]): string {
-  return settingName(['services', serviceId, ...path]);
+  const full = [...owner, ...path];
+  return `${full.join('.')} (${isCodeOnly(schema) ? 'in code' : envName(full)})`;
 }

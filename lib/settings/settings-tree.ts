@@ -1,13 +1,11 @@
 import { editDistance } from '../errors/nearest-name.js';
-import type { serviceSchema } from '../features/balancer/service-settings.js';
 import { relaxed } from '../schema/leaves.js';
-import type { Output } from '../schema/schema.js';
-import { clientSchema, type ResolvedClientSettings } from './client-settings.js';
-import type { Configuration } from './configuration.js';
+import type { Area, SettingSource, TreeSchema } from './areas.js';
+import { Configuration } from './configuration.js';
 import { EnvironmentSource } from './environment-source.js';
-import { ObjectSource, type SettingSource } from './object-source.js';
+import { ObjectSource } from './object-source.js';
 import { Placeholders } from './placeholders.js';
-import type { Area, rootSchema } from './root-settings.js';
+import { ResolvedSettings } from './resolved-settings.js';
 import { SettingMerger } from './setting-merger.js';
 import { SettingReader, type SettingEntry } from './setting-reader.js';
 
@@ -15,12 +13,6 @@ import { SettingReader, type SettingEntry } from './setting-reader.js';
 export interface GivenSettings {
   readonly origin: string;
   readonly settings: unknown;
-}
-
-/** A client's settings, with the entries that they were built from. */
-export interface ClientResolution {
-  readonly settings: ResolvedClientSettings;
-  readonly entries: readonly SettingEntry[];
 }
 
 const MAX_TYPOS = 2;
@@ -31,35 +23,36 @@ const MAX_LAYERS = 10_000;
 export class SettingsTree {
   readonly problems: string[] = [];
   readonly placeholders: Placeholders;
-  readonly root: Output<typeof rootSchema>;
+  readonly root: Readonly<Record<string, unknown>>;
   readonly #sources: SettingSource[];
   readonly #layers = new Map<string, SettingEntry[][]>();
   readonly #asked = new Map<Area, string[]>();
-  readonly #doubts = new Set<string>();
+  readonly #warnings = new Set<string>();
   readonly #report = (problem: string): void => void this.problems.push(problem);
 
   /** `changes` are what `ConfigService.set()` was given, which beats even the environment. */
   constructor(
+    readonly schema: TreeSchema,
     options: GivenSettings,
-    configuration: Configuration,
+    configuration?: Configuration,
     changes: readonly GivenSettings[] = [],
   ) {
     const objectSource = ({ settings, origin }: GivenSettings): SettingSource =>
-      new ObjectSource(settings, origin, this.#report);
-    this.placeholders = new Placeholders(configuration);
+      new ObjectSource(schema, settings, origin, this.#report);
+    this.placeholders = new Placeholders(configuration ?? Configuration.ofEnvironment());
     this.#sources = [
       objectSource(options),
-      objectSource({ origin: 'coapi.', settings: configuration.tree }),
-      new EnvironmentSource(configuration.variables(), this.#report),
+      objectSource({ origin: 'coapi.', settings: configuration?.tree }),
+      new EnvironmentSource(schema, configuration?.variables() ?? [], this.#report),
       ...changes.map(objectSource),
     ];
     this.root = this.#build(this.#merge(this.#layer('root')));
   }
 
   /** `given` are the layers between the group and `clients.<name>`, the weakest first. */
-  client(name: string, given: readonly GivenSettings[]): ClientResolution {
+  client<Values>(name: string, given: readonly GivenSettings[]): ResolvedSettings<Values> {
     const read = ({ settings, origin }: GivenSettings): SettingEntry[][] => [
-      this.#reader().read(clientSchema, settings, { path: [], origin }).entries,
+      this.#reader().read(this.schema.client, settings, { path: [], origin }).entries,
     ];
     const defaults = this.#layer('defaults');
     const own = [...given.map(read), this.#layer('clients', name)];
@@ -67,28 +60,29 @@ export class SettingsTree {
       string | undefined;
     const shared = group ? this.#layer('groups', group) : [];
     if (group && shared.flat().length === 0)
-      this.#doubts.add(`${name}: the group ${group} has no settings. Check its name.`);
+      this.#warnings.add(`${name}: the group ${group} has no settings. Check its name.`);
     const merger = new SettingMerger();
     for (const layer of [defaults, shared, ...own]) addLayer(merger, layer);
-    const settings = this.#build<ResolvedClientSettings>(merger);
-    return {
-      settings: { ...settings, mode: settings.mode ?? this.root.mode, baseUrl: targetOf(settings) },
-      entries: merger.entries,
-    };
+    const values = this.#build(merger);
+    Object.assign(values, { mode: values.mode ?? this.root.mode, baseUrl: targetOf(values) });
+    return new ResolvedSettings(this.schema.client, values as Values, merger.entries);
   }
 
   /** What all clients share. A placeholder with no value is left out, as each client may replace it. */
-  defaults(): ResolvedClientSettings {
-    return this.#merge(this.#layer('defaults')).build();
+  defaults<Values>(): ResolvedSettings<Values> {
+    const values = this.#merge(this.#layer('defaults')).build() as Values;
+    return new ResolvedSettings(this.schema.client, values);
   }
 
-  /** The id `''` gives what all services share. */
-  service(id: string): Output<typeof serviceSchema> {
-    return this.#build(this.#mergeService(id));
-  }
-
-  serviceEntries(id: string): readonly SettingEntry[] {
-    return this.#mergeService(id).entries;
+  /** The id `''` gives what all services share. Some of a service's settings may stand at the root. */
+  service<Values>(id: string): ResolvedSettings<Values> {
+    const { service } = this.schema;
+    const root = this.#layer('root').map((entries) =>
+      entries.filter(({ path }) => path[0]! in service.fields),
+    );
+    const own = id ? this.#layer('services', id) : [];
+    const merger = this.#merge([...root, ...this.#layer('loadBalancer'), ...own]);
+    return new ResolvedSettings(service, this.#build(merger) as Values, merger.entries);
   }
 
   /** The services that have settings, but that nothing has asked for. `exact` ones are spelled as ids. */
@@ -103,7 +97,7 @@ export class SettingsTree {
         (each) =>
           editDistance(relaxed(each), relaxed(id)) <= MAX_TYPOS && id.length > MAX_TYPOS + 1,
       );
-      if (meant) this.#doubts.add(`services.${id} is named by no client. Did you mean ${meant}?`);
+      if (meant) this.#warnings.add(`services.${id} is named by no client. Did you mean ${meant}?`);
     }
     return others;
   }
@@ -111,15 +105,7 @@ export class SettingsTree {
   /** The variables and names that belong to nothing that was asked for. */
   warnings(): string[] {
     const known = (area: Area): string[] => this.#asked.get(area) ?? [];
-    return [...this.#sources.flatMap((source) => source.warnings(known)), ...this.#doubts];
-  }
-
-  #mergeService(id: string): SettingMerger {
-    const discovery = this.#layer('root').map((entries) =>
-      entries.filter(({ path }) => path[0] === 'discovery'),
-    );
-    const own = id ? this.#layer('services', id) : [];
-    return this.#merge([...discovery, ...this.#layer('loadBalancer'), ...own]);
+    return [...this.#sources.flatMap((source) => source.warnings(known)), ...this.#warnings];
   }
 
   #layer(area: Area, name = ''): SettingEntry[][] {
@@ -146,7 +132,7 @@ export class SettingsTree {
     return sources.reduce((merger, entries) => merger.add(entries), new SettingMerger());
   }
 
-  #build<T>(merger: SettingMerger): T {
+  #build(merger: SettingMerger): Record<string, unknown> {
     for (const { unresolved } of merger.entries) if (unresolved) this.#report(unresolved);
     return merger.build();
   }
@@ -156,10 +142,7 @@ export class SettingsTree {
  * Adds the sources of one layer to a client's settings, by the rules of its address: a `baseUrl` or
  * `serviceId` replaces those of weaker sources, and a `baseUrl` also the `loadBalanced` of weaker layers.
  */
-export function addLayer(
-  merger: SettingMerger,
-  sources: readonly (readonly SettingEntry[])[],
-): void {
+function addLayer(merger: SettingMerger, sources: readonly (readonly SettingEntry[])[]): void {
   const sets = (entries: readonly SettingEntry[], field: string): boolean =>
     entries.some(({ path }) => path[0] === field);
   if (sources.some((entries) => sets(entries, 'baseUrl'))) merger.delete('loadBalanced');
@@ -171,7 +154,7 @@ export function addLayer(
 }
 
 /** The one URL that `baseUrl`, `serviceId` and `loadBalanced` come to. */
-export function targetOf(settings: {
+function targetOf(settings: {
   baseUrl?: string;
   serviceId?: string;
   loadBalanced?: boolean;

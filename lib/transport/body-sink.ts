@@ -4,6 +4,7 @@ import { decodeError } from '../http/codec/body-decoder.js';
 import { declareLength } from '../http/codec/stream-length.js';
 import type { ResponseHeaders } from '../http/headers.js';
 import type { ClientResponse } from '../http/interceptor.js';
+import { AXIOS_OPTIONS } from '../http/request-draft.js';
 import { BodyStream } from './body-stream.js';
 import { decompressorsFor, type DecompressorFactory } from './decompressor.js';
 
@@ -40,7 +41,7 @@ export function createSink(
       ? streamedSink(target, request, status, headers)
       : new BufferedSink(target, request, status, headers);
   const encoding = headers['content-encoding'];
-  if (!encoding || request.method === 'HEAD' || call.nodeOptions?.decompress === false)
+  if (!encoding || request.method === 'HEAD' || call.get(AXIOS_OPTIONS)?.decompress === false)
     return plain(owner);
   // Nobody reads the body of a redirect that is followed, and servers mislabel it.
   const redirects = status >= 300 && status < 400 && headers.location && !call.accepts(status);
@@ -56,6 +57,8 @@ export function createSink(
       status,
       `the body cannot be decompressed: ${message}. ` +
         'If the server compresses wrongly, send the header Accept-Encoding: identity',
+      undefined,
+      request,
     );
   // The coding that was applied last is undone first.
   return factories.reduce<SinkFactory>(
@@ -82,7 +85,7 @@ class BufferedSink implements BodySink {
     this.#size += chunk.length;
     if (limit > 0 && Math.max(this.#size, Number(this.headers['content-length'] ?? 0)) > limit) {
       const reason = `the body is larger than the maxResponseSize of ${limit} bytes; raise it, or stream the body`;
-      this.owner.abandon(decodeError(call, this.status, reason));
+      this.owner.abandon(decodeError(call, this.status, reason, undefined, this.request));
     }
     return true;
   }
@@ -92,7 +95,8 @@ class BufferedSink implements BodySink {
     const body =
       this.#chunks.length === 1 ? this.#chunks[0]! : Buffer.concat(this.#chunks, this.#size);
     this.owner.finish();
-    this.owner.respond(trailers ? { status, headers, body, trailers } : { status, headers, body });
+    const response = { status, headers, body, url: this.request.url };
+    this.owner.respond(trailers ? { ...response, trailers } : response);
   }
 
   fail(): boolean {
@@ -107,6 +111,7 @@ function streamedSink(
   headers: ResponseHeaders,
 ): BodySink {
   const body = new BodyStream(
+    request.call.callerScope!,
     () => owner.resume(),
     () => owner.abandon(undefined),
   );
@@ -115,7 +120,7 @@ function streamedSink(
   if (!bodiless && headers['transfer-encoding'] === undefined)
     declareLength(body, Number(headers['content-length']));
   const trailers: ResponseHeaders = {};
-  owner.respond({ status, headers, body, trailers });
+  owner.respond({ status, headers, body, url: request.url, trailers });
   return {
     write: (chunk) => body.push(chunk),
     end: (received) => {

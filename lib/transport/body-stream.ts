@@ -1,3 +1,4 @@
+import type { AsyncResource } from 'node:async_hooks';
 import { Readable } from 'node:stream';
 
 /** A streamed response's body. What arrived before a failure can still be read. */
@@ -5,6 +6,8 @@ export class BodyStream extends Readable {
   #failure: { error: unknown } | undefined;
 
   constructor(
+    /** The context that its listeners run in. */
+    private readonly scope: AsyncResource,
     private readonly onDemand: () => void,
     private readonly onDestroy: () => void,
   ) {
@@ -28,10 +31,10 @@ export class BodyStream extends Readable {
 
   /** A listener that throws on a chunk fails this stream, not the socket's callback that it runs in. */
   override emit(event: string | symbol, ...args: unknown[]): boolean {
-    if (event !== 'data' && event !== 'readable') return super.emit(event, ...args);
     try {
-      return super.emit(event, ...args);
+      return this.scope.runInAsyncScope(() => super.emit(event, ...args));
     } catch (error) {
+      if (event !== 'data' && event !== 'readable') throw error;
       this.destroy((error ?? new Error('a listener threw')) as Error);
       return true;
     }

@@ -3,80 +3,88 @@ import {
   type CommonConnectionOptions,
   type SecureContextOptions,
 } from 'node:tls';
-import { describeFailure } from '../errors/redaction.js';
-
-/** Certificates, and how the server's is checked. */
-export interface TlsSettings {
-  /** The authorities to trust, in place of Node's own list. PEM text or the path of a PEM file. */
-  ca?: string | Uint8Array;
-  /** The client's certificate. PEM text or the path of a PEM file. */
-  cert?: string | Uint8Array;
-  /** The client's private key. PEM text or the path of a PEM file. */
-  key?: string | Uint8Array;
-  /** The client's certificate and key as PKCS #12: its bytes, their base64, or a file's path. */
-  pfx?: string | Uint8Array;
-  /** Decrypts `key` or `pfx`. */
-  passphrase?: string;
-  /** The name to ask the server for, and to check its certificate against. Default: the URL's. */
-  servername?: string;
-  /** `false` accepts any certificate, so anyone on the path can read the calls. It logs a warning. */
-  rejectUnauthorized?: boolean;
-}
-
-/** {@link TlsSettings} with its files read. */
-export interface ResolvedTlsSettings {
-  readonly ca?: string;
-  readonly cert?: string;
-  readonly key?: string;
-  readonly pfx?: Buffer;
-  readonly passphrase?: string;
-  readonly servername?: string;
-  readonly rejectUnauthorized?: boolean;
-}
-
-/** How a built-in transport connects. Times are milliseconds; 0 is no limit. */
-export interface ConnectionSettings {
-  readonly baseUrl?: string;
-  /** `undefined` follows `HTTP_PROXY`, `HTTPS_PROXY` and `NO_PROXY`. */
-  readonly proxy?: string | false;
-  readonly noProxy?: readonly string[];
-  readonly tls?: ResolvedTlsSettings;
-  readonly http2?: boolean | 'always';
-  readonly maxConnections?: number;
-  readonly idleTimeout?: number;
-  readonly maxConnectionAge?: number;
-}
+import { InvalidValueError } from '../errors/coapi-error.js';
+import {
+  asBoolean,
+  duration,
+  expected,
+  flag,
+  integer,
+  list,
+  relaxed,
+  type Duration,
+} from '../schema/leaves.js';
+import { leaf, type FieldsOf, type Values } from '../schema/schema.js';
+import { isNoProxyRule, splitNoProxy } from './no-proxy.js';
+import { tlsSchema, type TlsSettings } from './tls.js';
 
 /** The settings that only a built-in transport can honour. */
-export const CONNECTION_SETTINGS = [
-  'proxy',
-  'noProxy',
-  'tls',
-  'http2',
-  'maxConnections',
-  'idleTimeout',
-  'maxConnectionAge',
-] as const satisfies (keyof ConnectionSettings)[];
+export interface ConnectionOptions {
+  /** An `http`, `https` or `socks5` URL, or `false`. Default: `HTTP_PROXY`, `HTTPS_PROXY`, `NO_PROXY`. */
+  proxy?: string | false;
+  /** Servers that are called without the proxy, written as in `NO_PROXY`. */
+  noProxy?: string | readonly string[];
+  tls?: TlsSettings;
+  /** `true` offers HTTP/2 to https servers. `always` speaks it without asking, over plain TCP too. */
+  http2?: boolean | 'always';
+  /** Connections per origin. Default: no limit. */
+  maxConnections?: number;
+  /** Closes a connection that has had no call for so long. Default `4s`, and `30s` for HTTP/2. */
+  idleTimeout?: Duration;
+  /** A connection of this age takes no new call, so that DNS changes are seen. Default: no limit. */
+  maxConnectionAge?: Duration;
+}
+
+const proxy = leaf(
+  (value): string | false => {
+    if (asBoolean(value) === false) return false;
+    if (typeof value === 'string' && isProxyUrl(value)) return value;
+    throw new InvalidValueError(
+      'must be false, or a URL that starts with http://, https:// or socks5://.',
+    );
+  },
+  { secret: true },
+);
+
+const noProxyRule = leaf((value): string => {
+  if (typeof value === 'string' && isNoProxyRule(value)) return value;
+  throw new InvalidValueError(
+    'is no host, domain or address range. Write it like corp.test:8443 or 10.0.0.0/8.',
+  );
+});
+
+const noProxy = leaf((value) =>
+  list(noProxyRule).parse(
+    typeof value === 'string' && !/^\[\s*["\]]/.test(value) ? splitNoProxy(value) : value,
+  ),
+);
+
+const http2 = leaf((value): boolean | 'always' => {
+  if (typeof value === 'string' && relaxed(value) === 'always') return 'always';
+  try {
+    return flag.parse(value);
+  } catch {
+    throw expected('true, false or always', value);
+  }
+});
+
+export const connectionFields = {
+  proxy,
+  noProxy,
+  tls: tlsSchema,
+  http2,
+  maxConnections: integer(1),
+  idleTimeout: duration,
+  maxConnectionAge: duration,
+} satisfies FieldsOf<ConnectionOptions>;
+
+/** How a built-in transport connects. Times are milliseconds; 0 is no limit. */
+export type ConnectionSettings = Values<typeof connectionFields> & { readonly baseUrl?: string };
 
 /** The settings for calls to another server than the one that they were written for. */
 export function forOtherServer<T extends ConnectionSettings>(settings: T): T {
   const { tls, http2 } = settings;
   return { ...settings, tls: tls && { ...tls, servername: undefined }, http2: http2 && true };
-}
-
-/** What is wrong with the certificates, as the end of a sentence. */
-export function tlsProblem(tls: ResolvedTlsSettings): string | undefined {
-  if (tls.pfx && (tls.cert || tls.key)) return 'has both pfx and cert or key. Keep one of the two.';
-  if (!tls.cert !== !tls.key) return 'has only one of cert and key. Set both.';
-  try {
-    createSecureContext(tls);
-    return undefined;
-  } catch (error) {
-    const cure = tls.pfx
-      ? 'Check the passphrase of pfx. If it has an old cipher such as RC2, export it again with OpenSSL 3.'
-      : 'Check that cert, key and passphrase belong together.';
-    return `cannot be used: ${describeFailure(error)}. ${cure}`;
-  }
 }
 
 /** The options of `tls.connect` that hold for every server. Left out, Node's own default applies. */
@@ -100,4 +108,8 @@ export function limitAge(
   retire: () => void,
 ): NodeJS.Timeout | undefined {
   return maxConnectionAge ? setTimeout(retire, maxConnectionAge).unref() : undefined;
+}
+
+export function isProxyUrl(text: string): boolean {
+  return /^(https?|socks5h?):\/\/[^/]/i.test(text) && URL.canParse(text);
 }

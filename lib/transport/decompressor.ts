@@ -1,8 +1,6 @@
 import type { Transform } from 'node:stream';
 import zlib from 'node:zlib';
 
-export const ACCEPT_ENCODING = 'gzip, deflate, br';
-
 /** Makes the decompressor of one content coding, given the start of its input. */
 export type DecompressorFactory = (firstChunk: Buffer) => Transform;
 

@@ -4,7 +4,7 @@ import { CoApiArgumentError } from '../errors/call-errors.js';
 import { InvalidValueError, reportInvalid } from '../errors/coapi-error.js';
 import type { ClientRequest } from '../http/client-request.js';
 import type { RequestHeaders } from '../http/headers.js';
-import type { ConnectionSettings } from './connection-settings.js';
+import { isProxyUrl, type ConnectionSettings } from './connection-settings.js';
 import { bypassesProxy, splitNoProxy } from './no-proxy.js';
 
 /** How the requests for one base URL travel. */
@@ -125,8 +125,4 @@ export function proxyAuthorization({ username, password }: URL): RequestHeaders 
   if (!username && !password) return {};
   const credentials = Buffer.from(`${unescape(username)}:${unescape(password)}`);
   return { 'proxy-authorization': `Basic ${credentials.toString('base64')}` };
-}
-
-export function isProxyUrl(text: string): boolean {
-  return /^(https?|socks5h?):\/\/[^/]/i.test(text) && URL.canParse(text);
 }

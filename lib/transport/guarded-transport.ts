@@ -1,4 +1,5 @@
 import { finished } from 'node:stream';
+import { CoApiCallError } from '../errors/call-errors.js';
 import { CoApiError } from '../errors/coapi-error.js';
 import type { ClientRequest } from '../http/client-request.js';
 import { asBytes, asStream } from '../http/codec/byte-source.js';
@@ -18,9 +19,10 @@ export class GuardedTransport implements Transport {
       const transfer = new Transfer(request, resolve, reject);
       transfer.sending();
       this.#relay(transfer).catch((error: unknown) => {
-        if (error instanceof CoApiError) return transfer.abandon(error);
-        if (UNCONNECTED.has(Object(error).code)) transfer.untaken();
-        transfer.error(error);
+        if (error instanceof CoApiCallError ? !error.sent : UNCONNECTED.has(Object(error).code))
+          transfer.untaken();
+        if (error instanceof CoApiError) transfer.abandon(error);
+        else transfer.error(error);
       });
     });
   }

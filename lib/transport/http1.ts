@@ -5,14 +5,8 @@ import { spelledHeaders, type ResponseHeaders } from '../http/headers.js';
 import { limitAge } from './connection-settings.js';
 import { ContinueFilter } from './continue-filter.js';
 import { targetOf, type Endpoint } from './endpoint.js';
-import {
-  guardListeners,
-  TransferQueue,
-  type Pool,
-  type PoolContext,
-  type PooledTransfer,
-} from './pool.js';
-import { endsByClosing, switchedProtocols } from './transfer.js';
+import { guardListeners, TransferQueue, type Pool, type PoolContext } from './pool.js';
+import { endsByClosing, switchedProtocols, type PooledTransfer } from './transfer.js';
 import { clientClosedError, codedError } from './transport-failure.js';
 import { Upload } from './upload.js';
 
@@ -128,13 +122,13 @@ export class Http1Connection implements Dispatcher.DispatchHandler {
         path: targetOf(endpoint, request.path),
         headers: spelledHeaders(
           endpoint.headers ? { ...endpoint.headers, ...headers } : headers,
-          request.call.spellings,
+          request.state.spellings,
         ),
         body: this.#upload ?? (body as Buffer | undefined),
         // undici would reconnect for each new Host header. The endpoint has the name that counts.
         servername: 'fixed',
       };
-      this.#client.dispatch(options, this);
+      transfer.scope.runInAsyncScope(this.#client.dispatch, this.#client, options, this);
     } catch (error) {
       this.onResponseError(undefined, error as Error);
     }

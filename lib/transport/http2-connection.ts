@@ -5,7 +5,8 @@ import { CoApiTimeoutError } from '../errors/call-errors.js';
 import { limitAge } from './connection-settings.js';
 import type { Endpoint } from './endpoint.js';
 import { exchange, outsideParser, type ExchangeOwner } from './http2-exchange.js';
-import { guardListeners, type PoolContext, type PooledTransfer } from './pool.js';
+import { guardListeners, type PoolContext } from './pool.js';
+import type { PooledTransfer } from './transfer.js';
 import { codedError, connectTimeoutError } from './transport-failure.js';
 
 const { NGHTTP2_HTTP_1_1_REQUIRED, NGHTTP2_REFUSED_STREAM } = constants;

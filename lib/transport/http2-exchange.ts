@@ -7,8 +7,7 @@ import {
 } from 'node:http2';
 import type { ResponseHeaders } from '../http/headers.js';
 import { targetOf } from './endpoint.js';
-import type { PooledTransfer } from './pool.js';
-import { flushed } from './transfer.js';
+import { flushed, type PooledTransfer } from './transfer.js';
 import { Upload } from './upload.js';
 
 /** HTTP/2 forbids the headers that describe a connection. */

@@ -1,6 +1,7 @@
 import type { Endpoint } from './endpoint.js';
 import { Http2Connection, type Http2Owner, type Refusal } from './http2-connection.js';
-import { TransferQueue, type Pool, type PoolContext, type PooledTransfer } from './pool.js';
+import { TransferQueue, type Pool, type PoolContext } from './pool.js';
+import type { PooledTransfer } from './transfer.js';
 import { clientClosedError, codedError } from './transport-failure.js';
 import { Upload } from './upload.js';
 

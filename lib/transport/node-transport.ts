@@ -11,6 +11,7 @@ import { CoApiArgumentError } from '../errors/call-errors.js';
 import type { ClientRequest } from '../http/client-request.js';
 import { plainHeaders, spelledHeaders, type RequestHeaders } from '../http/headers.js';
 import type { ClientResponse, Transport } from '../http/interceptor.js';
+import { AXIOS_OPTIONS } from '../http/request-draft.js';
 import { tlsOptionsOf, type ConnectionSettings } from './connection-settings.js';
 import { EndpointResolver, targetOf, type Endpoint } from './endpoint.js';
 import { NodeAgents } from './node-agents.js';
@@ -38,7 +39,7 @@ export class NodeTransport implements Transport {
 
   send(request: ClientRequest): Promise<ClientResponse> {
     return new Promise((resolve, reject) => {
-      const options = request.call.nodeOptions ?? {};
+      const options = request.call.get(AXIOS_OPTIONS) ?? {};
       const ownAgent: unknown = request.baseUrl.startsWith('https:')
         ? options.httpsAgent
         : options.httpAgent;
@@ -75,7 +76,7 @@ export class NodeTransport implements Transport {
       if (!options.proxy) given.path = target;
       if (endpoint.servername) given.servername = endpoint.servername;
       if (ownAgent) Object.assign(given, tlsOptionsOf(this.settings));
-      given.headers = spelledHeaders(given.headers as RequestHeaders, call.spellings);
+      given.headers = spelledHeaders(given.headers as RequestHeaders, request.state.spellings);
       Object.assign(given, { endpoint, connectTimeout: call.settings.connectTimeout });
       const protocol =
         (ownTransport as typeof http | undefined) ?? (given.protocol === 'https:' ? https : http);

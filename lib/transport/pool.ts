@@ -1,25 +1,7 @@
 import type { EventEmitter } from 'node:events';
-import type { ClientRequest } from '../http/client-request.js';
-import type { ClientResponse } from '../http/interceptor.js';
 import type { ConnectionSettings } from './connection-settings.js';
 import type { Connector } from './connector.js';
-import type { Endpoint } from './endpoint.js';
-import { Transfer } from './transfer.js';
-
-/** A transfer that knows where it goes. */
-export class PooledTransfer extends Transfer {
-  /** How often an HTTP/2 server has turned it away. */
-  refusals = 0;
-
-  constructor(
-    readonly endpoint: Endpoint,
-    request: ClientRequest,
-    respond: (response: ClientResponse) => void,
-    reject: (error: unknown) => void,
-  ) {
-    super(request, respond, reject);
-  }
-}
+import type { PooledTransfer } from './transfer.js';
 
 /** The connections of the endpoints that have one key. */
 export interface Pool {

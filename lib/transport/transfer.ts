@@ -1,5 +1,7 @@
+import { AsyncResource } from 'node:async_hooks';
 import { Readable, type Writable } from 'node:stream';
 import { CoApiTimeoutError } from '../errors/call-errors.js';
+import type { Attempt } from '../http/call.js';
 import { Cancellation } from '../http/cancellation.js';
 import type { ClientRequest } from '../http/client-request.js';
 import {
@@ -9,6 +11,7 @@ import {
 } from '../http/headers.js';
 import type { ClientResponse } from '../http/interceptor.js';
 import { createSink, type BodySink, type SinkOwner } from './body-sink.js';
+import type { Endpoint } from './endpoint.js';
 import { codedError, transportFailure } from './transport-failure.js';
 import { SLICE, Upload } from './upload.js';
 
@@ -31,6 +34,7 @@ const LINGER = 5000;
  * do not throw, in whatever order they are called: a fault fails this transfer alone.
  */
 export class Transfer implements SinkOwner {
+  readonly #attempt: Attempt;
   #flow: Flow | undefined;
   #sink: BodySink | undefined;
   #upload: Upload | undefined;
@@ -48,16 +52,18 @@ export class Transfer implements SinkOwner {
 
   constructor(
     readonly request: ClientRequest,
-    readonly respond: (response: ClientResponse) => void,
+    private readonly resolve: (response: ClientResponse) => void,
     private readonly reject: (error: unknown) => void,
   ) {
-    request.call.throwIfAborted();
-    request.ownSignal?.throwIfAborted();
-    request.call.addListener(this.#onAbort);
-    if (request.ownSignal) {
+    const { call, attempt, signal } = request.state;
+    this.#attempt = attempt!;
+    call.throwIfAborted();
+    signal?.throwIfAborted();
+    call.addListener(this.#onAbort);
+    if (signal) {
       const own = new Cancellation();
       own.addListener(this.#onAbort);
-      this.#unfollow = own.follow(request.ownSignal);
+      this.#unfollow = own.follow(signal);
     }
   }
 
@@ -102,7 +108,7 @@ export class Transfer implements SinkOwner {
 
   /** There is a connection, so from now on the request may have arrived. */
   sending(): void {
-    if (!this.#sent && !this.#over) this.request.call.departures++;
+    if (!this.#sent && !this.#over) this.#attempt.requestsSent++;
     this.#sent = true;
     this.#expectProgress();
   }
@@ -110,7 +116,7 @@ export class Transfer implements SinkOwner {
   /** The server has promised that it did not act on the request. */
   untaken(): void {
     if (this.#over || this.#sink || !this.#sent) return;
-    this.request.call.departures--;
+    this.#attempt.requestsSent--;
     this.#sent = false;
     this.#flow = undefined;
     this.#expectNothing();
@@ -202,6 +208,11 @@ export class Transfer implements SinkOwner {
     left.then(end, end);
   }
 
+  respond(response: ClientResponse): void {
+    this.#attempt.result = { response };
+    this.resolve(response);
+  }
+
   /** The transport failed. That does not matter once the whole response has come. */
   error(error: unknown): void {
     if (!this.#received && !this.#linger) this.#fail(error);
@@ -211,7 +222,9 @@ export class Transfer implements SinkOwner {
   abandon(error: unknown, atOnce = false): void {
     if (this.#over) return;
     this.finish(error);
-    if (!this.#sink?.fail(error, atOnce)) this.reject(error);
+    if (this.#sink?.fail(error, atOnce)) return;
+    this.#attempt.result = { error };
+    this.reject(error);
   }
 
   /** Lets go of everything. A compressed body can be complete before the response is. */
@@ -258,6 +271,23 @@ export class Transfer implements SinkOwner {
   #expectNothing(): void {
     clearTimeout(this.#silence);
     this.#silence = undefined;
+  }
+}
+
+/** A transfer that knows where it goes. */
+export class PooledTransfer extends Transfer {
+  /** How often an HTTP/2 server has turned it away. */
+  refusals = 0;
+  /** The caller's context, for one that is sent later. Instrumentation reads its trace from there. */
+  readonly scope = new AsyncResource('CoApiTransfer');
+
+  constructor(
+    readonly endpoint: Endpoint,
+    request: ClientRequest,
+    respond: (response: ClientResponse) => void,
+    reject: (error: unknown) => void,
+  ) {
+    super(request, respond, reject);
   }
 }
 

@@ -5,8 +5,8 @@ import {
   CoApiTimeoutError,
 } from '../errors/call-errors.js';
 import { describeFailure } from '../errors/redaction.js';
+import type { Attempt, Call } from '../http/call.js';
 import type { ClientRequest } from '../http/client-request.js';
-import { secretsOf } from '../http/request-secrets.js';
 
 const CONNECT_TIMEOUT_CODE = 'ERR_CONNECT_TIMEOUT';
 
@@ -67,16 +67,37 @@ export function transportFailure(
   // One name for a connection that the other side closed, whichever the transport.
   const code =
     given === 'UND_ERR_SOCKET' ? 'ECONNRESET' : typeof given === 'string' ? given : 'ERR_NETWORK';
-  const cause = describeFailure(error, secretsOf(request));
+  const cause = describeFailure(error, call.secrets);
   const cure = CURES.find(([pattern]) => pattern.test(`${code} ${cause}`))?.[1];
   const reason = cure ? `${cause.replace(/\.$/, '')}. ${cure}` : cause;
   if (INVALID_REQUEST_CODES.has(code)) return new CoApiArgumentError(reason, info);
-  return new CoApiNetworkError({ code, reason, sent: sent || call.redirected }, info);
+  return new CoApiNetworkError({ code, reason, sent }, info);
 }
 
-/** Whether the transfer that failed with `error` provably reached no server. */
-export function neverSent(error: unknown, request: ClientRequest): boolean {
-  if (request.call.redirected) return false;
-  if (error instanceof CoApiNetworkError) return !error.attemptSent;
-  return error instanceof CoApiTimeoutError && error.kind === 'connectTimeout';
+/** Whether the attempt has failed, and provably reached no server. */
+export function neverSent({ requestsSent, redirected, result }: Attempt): boolean {
+  return requestsSent === 0 && !redirected && result !== undefined && !result.response;
+}
+
+/** Network errors that say nothing of the server's health, and that would only happen again. */
+const LASTING_CODES = new Set([
+  'ERR_TOO_MANY_REDIRECTS',
+  'ERR_CLIENT_CLOSED',
+  'ERR_HTTP2_PROTOCOL_ERROR',
+]);
+
+/** Whether the error is this call's own, and not that of a call made by an interceptor. */
+export function isErrorOf(call: Call, error: unknown): error is CoApiCallError {
+  const { client, method } = call.operation;
+  return error instanceof CoApiCallError && error.client === client && error.operation === method;
+}
+
+/** Whether the call's server could not be reached, or did not answer. */
+export function isRemoteFailure(
+  call: Call,
+  error: unknown,
+): error is CoApiNetworkError | CoApiTimeoutError {
+  if (!isErrorOf(call, error)) return false;
+  if (error instanceof CoApiNetworkError) return !LASTING_CODES.has(error.code);
+  return error instanceof CoApiTimeoutError;
 }

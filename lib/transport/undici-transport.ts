@@ -1,12 +1,14 @@
 import { CoApiArgumentError } from '../errors/call-errors.js';
 import type { ClientRequest } from '../http/client-request.js';
 import type { ClientResponse, Transport } from '../http/interceptor.js';
+import { AXIOS_OPTIONS } from '../http/request-draft.js';
 import type { ConnectionSettings } from './connection-settings.js';
 import { Connector } from './connector.js';
 import { EndpointResolver, type Endpoint } from './endpoint.js';
 import { Http1Pool } from './http1.js';
 import { Http2Pool } from './http2-pool.js';
-import { PooledTransfer, type Pool, type PoolContext } from './pool.js';
+import type { Pool, PoolContext } from './pool.js';
+import { PooledTransfer } from './transfer.js';
 
 const MAX_REMEMBERED = 4096;
 
@@ -32,7 +34,7 @@ export class UndiciTransport implements Transport {
     return new Promise((resolve, reject) => {
       const endpoint = this.#resolver.resolve(request);
       const { call } = request;
-      if (call.nodeOptions?.proxy === false && (endpoint.tunnel || endpoint.headers)) {
+      if (call.get(AXIOS_OPTIONS)?.proxy === false && (endpoint.tunnel || endpoint.headers)) {
         const reason =
           "the Axios option proxy needs transport: 'node'. Or use the client's own `proxy` setting.";
         throw new CoApiArgumentError(reason, call.describe(request));

@@ -4,6 +4,7 @@ import { describeFailure } from '../errors/redaction.js';
 import type { ClientRequest } from '../http/client-request.js';
 import { asBytes, deriveStream } from '../http/codec/byte-source.js';
 import { take, USED } from '../http/codec/upload-source.js';
+import { AXIOS_OPTIONS } from '../http/request-draft.js';
 
 /** Flow control lets little more than one window out before a server refuses a stream. */
 const MAX_KEPT = 2 ** 20;
@@ -75,7 +76,7 @@ export class Upload {
     const { request } = owner;
     const length = source instanceof Blob ? source.size : request.headers['content-length'];
     const expected = length === undefined ? undefined : Number(length);
-    const limit = request.call.nodeOptions?.maxBodyLength ?? Infinity;
+    const limit = request.call.get(AXIOS_OPTIONS)?.maxBodyLength ?? Infinity;
     const encoding = (source as Partial<Readable>).readableEncoding ?? 'utf8';
     const chunks =
       source instanceof Blob ? source.stream() : Buffer.isBuffer(source) ? [source] : source;

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
-import { DEFAULT_LIMITS } from '../../lib/client/client-plans.js';
-import { AREAS } from '../../lib/settings/root-settings.js';
+import { DEFAULT_LIMITS } from '../../lib/client/client-settings.js';
+import { builtIn } from '../../lib/features/index.js';
 import { startApp } from '../support/app.js';
 
 const page = readFileSync('docs/settings.md', 'utf8');
@@ -26,14 +26,14 @@ function settingsOf({ fields = {} }, prefix = '') {
 
 const TABLES = [
   ['Root settings', 'root', ['COAPI_']],
-  ['Client settings', 'clients', ['COAPI_DEFAULTS_', 'COAPI_GROUPS_G_', 'COAPI_CLIENTS_API_']],
-  ['Service settings', 'services', ['COAPI_SERVICES_S_', 'COAPI_LOAD_BALANCER_']],
+  ['Client settings', 'client', ['COAPI_DEFAULTS_', 'COAPI_GROUPS_G_', 'COAPI_CLIENTS_API_']],
+  ['Service settings', 'service', ['COAPI_SERVICES_S_', 'COAPI_LOAD_BALANCER_']],
 ];
 
 describe.each(TABLES)('%s', (heading, area, prefixes) => {
   test('lists every setting of the schema, and no other', () => {
     // The fields of the root's discovery are listed once, with the services.
-    const expected = settingsOf(AREAS[area].schema).filter(
+    const expected = settingsOf(builtIn.schema[area]).filter(
       ([name]) => area !== 'root' || !name.includes('.'),
     );
     expect(
@@ -65,7 +65,7 @@ test('the documented limits are the defaults', () => {
   );
   const parsed = Object.keys(DEFAULT_LIMITS).map((name) => [
     name,
-    AREAS.clients.schema.fields[name].parse(documented[name]),
+    builtIn.schema.client.fields[name].parse(documented[name]),
   ]);
   expect(Object.fromEntries(parsed)).toEqual(DEFAULT_LIMITS);
 });

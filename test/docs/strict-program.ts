@@ -19,6 +19,7 @@ export function strictProgram(files, sources = new Map()) {
       noEmit: true,
       paths: {
         'nestjs-coapi': [join(root, 'lib/index.ts')],
+        'nestjs-coapi/feature': [join(root, 'lib/feature.ts')],
         'nestjs-coapi/testing': [join(root, 'lib/testing/index.ts')],
         'nestjs-coapi/otel': [join(root, 'lib/features/telemetry/otel.ts')],
       },

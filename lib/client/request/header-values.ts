@@ -63,9 +63,3 @@ export function toCookieValue(value: unknown): string | undefined {
   const encoded = items.map((item) => toText(item).replace(UNSAFE_IN_COOKIE, encodeURIComponent));
   return encoded.length > 0 ? encoded.join(',') : undefined;
 }
-
-export function toHttpMethod(value: unknown): string {
-  const method = toText(value).toUpperCase();
-  if (isToken(toText(value)) && method !== 'CONNECT') return method;
-  throw new InvalidValueError('the HTTP method is not valid. Use one such as GET or POST.');
-}

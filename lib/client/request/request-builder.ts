@@ -1,126 +1,93 @@
 import {
   describeParameter,
-  type MethodDescription,
   type ParameterDescription,
   type ParameterKind,
 } from '../../contract/contract.js';
-import type { CallOptions, PathVariableOptions } from '../../contract/parameter-options.js';
-import { parseUrlTemplate } from '../../contract/url-template.js';
-import { CoApiArgumentError } from '../../errors/call-errors.js';
+import type { CallOptions } from '../../contract/parameter-decorators.js';
+import type { PathVariableOptions } from '../../contract/parameter-options.js';
+import { parseUrlTemplate, type UrlTemplate } from '../../contract/url-template.js';
 import { InvalidValueError } from '../../errors/coapi-error.js';
-import { didYouMean } from '../../errors/nearest-name.js';
 import { parseBaseUrl } from '../../http/base-url.js';
-import type { Call, CallSettings } from '../../http/call.js';
-import type { Operation } from '../../http/client-request.js';
 import { MultipartBody } from '../../http/codec/multipart-encoder.js';
 import { toParts, type Part } from '../../http/codec/multipart-part.js';
 import { addPairs } from '../../http/codec/pair-encoder.js';
 import { encodeComponent, entriesOf, toText } from '../../http/codec/text-value.js';
-import { headerName, type Spellings } from '../../http/headers.js';
+import { headerName, toHttpMethod, withSpellings } from '../../http/headers.js';
 import { RequestDraft } from '../../http/request-draft.js';
-import {
-  callerHeaderName,
-  cookieName,
-  toCookieValue,
-  toHeaderValue,
-  toHttpMethod,
-} from './header-values.js';
+import { callerHeaderName, cookieName, toCookieValue, toHeaderValue } from './header-values.js';
 import { compilePath, encodeVariable, type Fill } from './path-builder.js';
-import type { PlanEnvironment } from './request-plan.js';
+import { argumentError, type RequestPlan } from './request-plan.js';
 import { compileFormat } from './value-formatter.js';
 
-/** What a call runs. Nothing in it can be a mistake, so it waits for the method's first call. */
-interface Steps {
-  readonly bindings: readonly Binding[];
-  readonly variables: readonly string[];
-  readonly path: (fill: Fill) => string;
+/** A `{variable}`'s value, with the parameter that gave it. */
+interface Variable {
+  readonly name: string;
+  readonly value: unknown;
+  readonly options: PathVariableOptions;
+  readonly source: string;
 }
 
-/** Everything about a method's requests that is known before a call. */
-export interface RequestPlan {
-  readonly environment: PlanEnvironment;
-  readonly method: MethodDescription;
-  /** The class's and the method's URL, with their placeholders resolved. */
-  readonly classUrl: string;
-  readonly url: string;
-  readonly operation: Operation;
-  readonly settings: CallSettings;
-  readonly httpMethod: string;
-  /** Set when the method's own URL is absolute. */
-  readonly baseUrl: string | undefined;
-  /** The method can do without the client's base URL. */
-  readonly bringsBaseUrl: boolean;
-  /** Headers that go to any origin. */
-  readonly ownHeaders: Readonly<Record<string, string | null>>;
-  /** The decorators' `headers`, which may hold credentials. */
-  readonly configuredHeaders: Readonly<Record<string, string | null>>;
-  readonly spellings: Spellings;
-  readonly contentType: string | undefined;
-  readonly defaultAccept: string | undefined;
-  readonly paramsAsForm: boolean;
-  steps: Steps | undefined;
+/** What the parameter handlers of one call collect. */
+class RequestBuilder {
+  /** The parameter being handled, for errors. */
+  source = '';
+  readonly variables: Variable[] = [];
+  readonly pairs: string[] = [];
+  /** The headers that the caller's data names, as it wrote them. */
+  headerNames: string[] | undefined;
+  cookies: string[] | undefined;
+  parts: Part[] | undefined;
+  url: string | undefined;
+
+  constructor(readonly draft: RequestDraft) {}
 }
 
-/** Turns a call's arguments into its request, and gives `call` the settings that they ask for. */
-export function buildRequest(
-  plan: RequestPlan,
-  args: readonly unknown[],
-  call: Call,
-): RequestDraft {
-  const draft = new RequestDraft(plan.httpMethod, Object.assign({}, plan.ownHeaders));
-  const builder = new RequestBuilder(draft);
-  draft.baseUrl = plan.baseUrl;
-  draft.defaultAccept = plan.defaultAccept;
-  try {
-    plan.steps ??= compileSteps(plan);
-    for (const binding of plan.steps.bindings) {
-      builder.source = binding.source;
-      binding.apply(args[binding.index], builder);
+/** Turns a call's arguments into its request. */
+export type BuildRequest = (args: readonly unknown[]) => RequestDraft;
+
+/** Nothing in it can be a mistake, so it may wait for the method's first call. */
+export function compileRequest(plan: RequestPlan): BuildRequest {
+  const template = parseUrlTemplate(plan.classUrl, plan.url);
+  const bindings = compileBindings(plan.method.parameters);
+  const path = compilePath(template);
+  return (args) => {
+    const draft = new RequestDraft(plan.httpMethod, Object.assign({}, plan.ownHeaders));
+    const builder = new RequestBuilder(draft);
+    draft.baseUrl = plan.baseUrl;
+    draft.defaultAccept = plan.defaultAccept;
+    try {
+      for (const binding of bindings) {
+        builder.source = binding.source;
+        binding.apply(args[binding.index], builder);
+      }
+      builder.source = '';
+      if (!draft.method) throw new InvalidValueError('the call has no HTTP method. Pass one.');
+      finishUrl(plan, builder, template, path);
+      finishBody(plan, builder);
+      finishHeaders(plan, builder);
+      return draft;
+    } catch (error) {
+      if (!(error instanceof InvalidValueError)) throw error;
+      throw argumentError(plan, (builder.source && `${builder.source}: `) + error.message, draft);
     }
-    call.spellings = plan.spellings;
-    if (builder.headerNames) call.spell(builder.headerNames);
-    if (builder.overrides)
-      call.settings = plan.environment.forCall(call.settings, builder.overrides);
-    builder.source = '';
-    if (!draft.method) throw new InvalidValueError('the call has no HTTP method. Pass one.');
-    finishUrl(plan, builder);
-    finishBody(plan, builder);
-    finishHeaders(plan, builder);
-    return draft;
-  } catch (error) {
-    if (!(error instanceof InvalidValueError)) throw error;
-    const baseUrl = draft.baseUrl ?? plan.environment.defaults.baseUrl ?? '';
-    const info = {
-      ...call.describe(),
-      method: draft.method,
-      url: baseUrl + (plan.operation.urlTemplate ?? ''),
-    };
-    throw new CoApiArgumentError(
-      builder.source ? `${builder.source}: ${error.message}` : error.message,
-      info,
-    );
-  }
-}
-
-function compileSteps({ method, classUrl, url }: RequestPlan): Steps {
-  const template = parseUrlTemplate(classUrl, url);
-  return {
-    bindings: compileBindings(method.parameters),
-    variables: template.variables,
-    path: compilePath(template),
   };
 }
 
-function finishUrl(plan: RequestPlan, builder: RequestBuilder): void {
+function finishUrl(
+  plan: RequestPlan,
+  builder: RequestBuilder,
+  template: UrlTemplate,
+  path: (fill: Fill) => string,
+): void {
   const { draft, variables } = builder;
-  const { baseUrl, pathVariables } = plan.environment.defaults;
+  const { baseUrl, pathVariables } = plan.defaults;
   if (builder.url !== undefined) return draft.aimAt(builder.url, draft.baseUrl ?? baseUrl);
   for (const { name, source } of variables) {
-    if (plan.steps!.variables.includes(name)) continue;
+    if (template.variables.includes(name)) continue;
     builder.source = source;
     throw new InvalidValueError('an entry names no {variable} of the URL. Leave it out.');
   }
-  draft.path = plan.steps!.path((name, inQuery) => {
+  draft.path = path((name, inQuery) => {
     const variable = variables.findLast((each) => each.name === name);
     builder.source = variable?.source ?? '';
     const value = variable
@@ -138,8 +105,9 @@ function finishBody(plan: RequestPlan, { draft, pairs, parts }: RequestBuilder):
   if (parts) draft.body = new MultipartBody(parts);
 }
 
-function finishHeaders(plan: RequestPlan, { draft, cookies }: RequestBuilder): void {
+function finishHeaders(plan: RequestPlan, { draft, cookies, headerNames }: RequestBuilder): void {
   const { headers } = draft;
+  draft.spellings = headerNames ? withSpellings(plan.spellings, headerNames) : plan.spellings;
   if (draft.body !== undefined && plan.contentType && !('content-type' in headers)) {
     headers['content-type'] = plan.contentType;
   }
@@ -149,7 +117,7 @@ function finishHeaders(plan: RequestPlan, { draft, cookies }: RequestBuilder): v
     }
   }
   if (!cookies) return;
-  const inherited = draft.crossOrigin ? undefined : plan.environment.defaults.headers.cookie;
+  const inherited = draft.crossOrigin ? undefined : plan.defaults.headers.cookie;
   const nameOf = (cookie: string): string => cookie.slice(0, cookie.indexOf('=') + 1);
   const names = new Set(cookies.map(nameOf));
   const others = ('cookie' in headers ? headers.cookie : inherited)?.split(/;\s*/) ?? [];
@@ -157,39 +125,15 @@ function finishHeaders(plan: RequestPlan, { draft, cookies }: RequestBuilder): v
   headers.cookie = [...kept, ...cookies].join('; ');
 }
 
-/** A `{variable}`'s value, with the parameter that gave it. */
-export interface Variable {
-  readonly name: string;
-  readonly value: unknown;
-  readonly options: PathVariableOptions;
-  readonly source: string;
-}
-
-/** What the parameter handlers of one call collect. */
-export class RequestBuilder {
-  /** The parameter being handled, for errors. */
-  source = '';
-  readonly variables: Variable[] = [];
-  readonly pairs: string[] = [];
-  /** The headers that the caller's data names, as it wrote them. */
-  headerNames: string[] | undefined;
-  cookies: string[] | undefined;
-  parts: Part[] | undefined;
-  url: string | undefined;
-  overrides: Pick<CallOptions, 'timeout' | 'retry'> | undefined;
-
-  constructor(readonly draft: RequestDraft) {}
-}
-
 /** One parameter decorator, compiled. */
-export interface Binding {
+interface Binding {
   readonly index: number;
   readonly source: string;
   apply(argument: unknown, builder: RequestBuilder): void;
 }
 
 /** A method's parameters, in the order in which a call applies them. */
-export function compileBindings(parameters: readonly ParameterDescription[]): Binding[] {
+function compileBindings(parameters: readonly ParameterDescription[]): Binding[] {
   return parameters.toSorted((a, b) => strengthOf(a) - strengthOf(b)).map(bind);
 }
 
@@ -227,12 +171,10 @@ function fieldOf(argument: unknown, field: string): unknown {
 }
 
 /** Puts one argument, which is neither `null` nor `undefined`, into the request. */
-export type ParameterHandler = (value: unknown, builder: RequestBuilder) => void;
+type ParameterHandler = (value: unknown, builder: RequestBuilder) => void;
 
 type HandlerFactory = (parameter: ParameterDescription) => ParameterHandler;
 type Put = (name: string, value: unknown, builder: RequestBuilder) => void;
-
-const CALL_OPTIONS = ['signal', 'timeout', 'retry', 'headers'];
 
 /** A handler for one named value, or for every entry when the decorator has no name. */
 function named(
@@ -267,19 +209,13 @@ const putCookie: Put = (name, value, builder) => {
   if (text !== undefined) (builder.cookies ??= []).push(`${name}=${text}`);
 };
 
+/** The options that are settings have gone into the call's chain. */
 const putCallOptions: ParameterHandler = (value, builder) => {
-  for (const [key] of entriesOf(value)) {
-    if (CALL_OPTIONS.includes(key)) continue;
-    throw new InvalidValueError(
-      `${JSON.stringify(key)} is no call option.${didYouMean(key, CALL_OPTIONS)}`,
-    );
-  }
-  const { signal, timeout, retry, headers } = value as CallOptions;
+  const { signal, headers } = value as CallOptions;
   if (signal && typeof signal.addEventListener !== 'function') {
     throw new InvalidValueError("signal is not an AbortSignal. Pass the controller's `signal`.");
   }
   builder.draft.signal = signal;
-  if (timeout !== undefined || retry !== undefined) builder.overrides = { timeout, retry };
   for (const [name, header] of headers ? entriesOf(headers) : []) {
     if (header === null) builder.draft.headers[headerName(name)] = null;
     else if (header !== undefined) putCallerHeader(name, header, builder);
@@ -295,7 +231,7 @@ const putBaseUrl: ParameterHandler = (value, { draft }) => {
 };
 
 /** For each kind of parameter, what makes its handler. */
-export const HANDLER_FACTORIES: Record<ParameterKind, HandlerFactory> = {
+const HANDLER_FACTORIES: Record<ParameterKind, HandlerFactory> = {
   path: ({ name, options }) =>
     named(name, String, (key, value, builder) => {
       builder.variables.push({ name: key, value, options, source: builder.source });

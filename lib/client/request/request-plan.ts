@@ -7,25 +7,52 @@ import {
 import type { ResponseType } from '../../contract/exchange-options.js';
 import { lossOf } from '../../contract/signature.js';
 import { checkVariables, parseUrlTemplate } from '../../contract/url-template.js';
+import { CoApiArgumentError } from '../../errors/call-errors.js';
 import { reportInvalid } from '../../errors/coapi-error.js';
 import { parseBaseUrl } from '../../http/base-url.js';
-import type { CallSettings } from '../../http/call.js';
+import type { Operation } from '../../http/call.js';
 import { EVENT_STREAM_TYPE, JSON_TYPE, NDJSON_TYPE } from '../../http/codec/media-type.js';
-import { headerName, headerValue, withSpellings } from '../../http/headers.js';
-import type { RequestDefaults } from '../../http/request-draft.js';
-import { cookieName, toHeaderText, toHttpMethod } from './header-values.js';
-import type { RequestPlan } from './request-builder.js';
+import {
+  headerName,
+  headerValue,
+  toHttpMethod,
+  withSpellings,
+  type Spellings,
+} from '../../http/headers.js';
+import type { RequestDefaults, RequestDraft } from '../../http/request-draft.js';
+import { cookieName, toHeaderText } from './header-values.js';
 
 /** What compiling a method needs from its client's settings. */
 export interface PlanEnvironment {
   readonly client: string;
-  readonly defaults: RequestDefaults;
+  readonly defaults: ClientDefaults;
   /** Resolves `${…}` placeholders. Throws an `InvalidValueError`. */
   expand(text: string): string;
-  /** The settings of a method with these options. Throws an `InvalidValueError`. */
-  forMethod(options: object): CallSettings;
-  /** Lays a call's options, which are data and hold no placeholder, over `settings`. Throws likewise. */
-  forCall(settings: CallSettings, options: object): CallSettings;
+}
+
+export type ClientDefaults = Omit<RequestDefaults, 'call' | 'chain'>;
+
+/** Everything about a method's requests that is known before a call. */
+export interface RequestPlan {
+  readonly defaults: ClientDefaults;
+  readonly method: MethodDescription;
+  /** The class's and the method's URL, with their placeholders resolved. */
+  readonly classUrl: string;
+  readonly url: string;
+  readonly operation: Operation;
+  readonly httpMethod: string;
+  /** Set when the method's own URL is absolute. */
+  readonly baseUrl: string | undefined;
+  /** The method can do without the client's base URL. */
+  readonly bringsBaseUrl: boolean;
+  /** Headers that go to any origin. */
+  readonly ownHeaders: Readonly<Record<string, string | null>>;
+  /** The decorators' `headers`, which may hold credentials. */
+  readonly configuredHeaders: Readonly<Record<string, string | null>>;
+  readonly spellings: Spellings;
+  readonly contentType: string | undefined;
+  readonly defaultAccept: string | undefined;
+  readonly paramsAsForm: boolean;
 }
 
 const DEFAULT_ACCEPT: Partial<Record<ResponseType, string>> = {
@@ -68,11 +95,8 @@ export function compilePlan(
   for (const mistake of template ? checkVariables(template, bound, defaults.pathVariables) : []) {
     problems.push(`${label}: ${mistake}`);
   }
-  const { timeout, retry, acceptStatus, version, accept, contentType } = options;
-  const overrides = (timeout ?? retry ?? acceptStatus ?? version) !== undefined;
-  const settings = overrides
-    ? checked(':', () => environment.forMethod({ timeout, retry, acceptStatus, version }))
-    : undefined;
+  const { version, accept, contentType } = options;
+  const headers = method.layers.flatMap((layer) => Object.entries(layer.headers ?? {}));
   if (version !== undefined && !defaults.versioning) {
     problems.push(`${label}: has a version, but no place for it. Set the client's \`versioning\`.`);
   }
@@ -80,7 +104,7 @@ export function compilePlan(
   const wholeUrl = hasParameter(method, 'url');
 
   return {
-    environment,
+    defaults,
     method,
     classUrl,
     url,
@@ -89,21 +113,19 @@ export function compilePlan(
       method: method.name,
       urlTemplate: wholeUrl ? undefined : template?.route || '/',
     },
-    settings: settings ?? defaults.call,
     httpMethod: checked(':', () => options.method && toHttpMethod(options.method)) ?? '',
     baseUrl: origin && checked(': its URL', () => parseBaseUrl(origin)),
     bringsBaseUrl: !template || origin !== undefined || wholeUrl || hasParameter(method, 'baseUrl'),
     ownHeaders: headersOf(accept ? { accept: [accept].flat().join(', ') } : undefined),
     spellings: withSpellings(defaults.spellings, [
-      ...Object.keys(options.headers ?? {}),
+      ...headers.map(([name]) => name),
       ...method.parameters.map(({ kind, name }) => (kind === 'header' ? name : undefined)),
     ]),
-    configuredHeaders: headersOf(options.headers),
+    configuredHeaders: headersOf(options.headers && Object.fromEntries(headers)),
     contentType:
       contentType && (headersOf({ 'content-type': contentType })['content-type'] ?? undefined),
     defaultAccept: DEFAULT_ACCEPT[options.responseType ?? 'auto'],
     paramsAsForm: sendsParamsAsForm(method),
-    steps: undefined,
   };
 }
 
@@ -115,4 +137,16 @@ function fixedHeaders(given: object, environment: PlanEnvironment): Record<strin
       value === null ? null : headerValue(name, environment.expand(toHeaderText(name, value)));
   }
   return headers;
+}
+
+/** The error for arguments that make no request. `draft` is as much of one as there is. */
+export function argumentError(
+  plan: RequestPlan,
+  reason: string,
+  draft?: RequestDraft,
+): CoApiArgumentError {
+  const { client, method: operation, urlTemplate = '' } = plan.operation;
+  const url = (draft?.baseUrl ?? plan.baseUrl ?? plan.defaults.baseUrl ?? '') + urlTemplate;
+  const method = draft?.method ?? plan.httpMethod;
+  return new CoApiArgumentError(reason, { client, operation, method, url, attempts: 0 });
 }

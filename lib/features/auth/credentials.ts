@@ -1,11 +1,10 @@
 import { firstValueFrom, fromEvent, isObservable, takeUntil, type Observable } from 'rxjs';
+import type { Step } from '../../client/feature.js';
 import { CoApiAuthError } from '../../errors/call-errors.js';
 import { CoApiError } from '../../errors/coapi-error.js';
 import { describeFailure } from '../../errors/redaction.js';
-import type { Cancellation } from '../../http/cancellation.js';
 import type { ClientRequest } from '../../http/client-request.js';
 import { headerName, headerValue } from '../../http/headers.js';
-import type { ExchangeInterceptor } from '../../http/interceptor.js';
 import { secretsOf } from '../../http/request-secrets.js';
 
 /** What a provider may return: a value, a Promise of it, or an Observable whose first value counts. */
@@ -48,65 +47,27 @@ export async function credentialFor<T>(
   what: string,
   fetch: () => Promise<T>,
 ): Promise<T> {
-  const { call, ownSignal } = request;
+  const { call, signal } = request.state;
   try {
     call.throwIfAborted();
-    return await unlessAborted(fetch(), call, ownSignal);
+    return await request.wait(fetch());
   } catch (failure) {
     call.throwIfAborted();
-    ownSignal?.throwIfAborted();
+    signal?.throwIfAborted();
     throw authError(what, failure, request);
   }
 }
 
-/** Settles as `pending` does, or rejects on the first abort. */
-export function unlessAborted<T>(
-  pending: Promise<T>,
-  cancellation: Cancellation,
-  signal?: AbortSignal,
-): Promise<T> {
-  let stop: () => void;
-  return new Promise<T>((resolve, reject) => {
-    stop = () => reject(cancellation.aborted ? cancellation.reason : signal?.reason);
-    if (cancellation.aborted || signal?.aborted) stop();
-    cancellation.addListener(stop);
-    signal?.addEventListener('abort', stop);
-    pending.then(resolve, reject);
-  }).finally(() => {
-    cancellation.removeListener(stop);
-    signal?.removeEventListener('abort', stop);
-  });
-}
-
 /** Sends a header with every request that has none of that name. */
-export function fixedHeader(name: string, value: string): ExchangeInterceptor {
+export function fixedHeader(name: string, value: string): Step<'attempt'> {
   const lower = headerName(name);
-  const checked = headerValue(lower, value);
-  return {
-    intercept: (request, next) =>
-      next(
-        request.crossOrigin || request.headers[lower] !== undefined
-          ? request
-          : request.withHeader(lower, checked),
-      ),
+  headerValue(lower, value);
+  return (request, next) => {
+    if (request.headers[lower] !== undefined) return next(request);
+    return next(
+      name === lower
+        ? request.withHeader(name, value)
+        : request.with({ headers: { [name]: value } }),
+    );
   };
-}
-
-/** Sends a query parameter with every request that has none of that name. */
-export function fixedQuery(name: string, value: string): ExchangeInterceptor {
-  const pair = [name, value].map((text) => encodeURIComponent(text.toWellFormed())).join('=');
-  return {
-    intercept(request, next) {
-      const { path } = request;
-      const mark = path.indexOf('?');
-      const present = mark >= 0 && new URLSearchParams(path.slice(mark)).has(name);
-      if (request.crossOrigin || present) return next(request);
-      return next(request.with({ path: `${path}${mark < 0 ? '?' : '&'}${pair}` }));
-    },
-  };
-}
-
-/** The `Authorization` value of RFC 7617, in UTF-8. */
-export function basicAuthorization(username: string, password: string): string {
-  return `Basic ${Buffer.from(`${username}:${password}`).toString('base64')}`;
 }

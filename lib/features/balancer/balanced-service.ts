@@ -1,4 +1,4 @@
-import type { Operation } from '../../http/client-request.js';
+import type { Operation } from '../../http/call.js';
 import {
   choiceChannel,
   outcomeChannel,
@@ -25,7 +25,7 @@ export interface ServiceParts {
   readonly cure: string;
 }
 
-/** One request to one instance, from its start. */
+/** One use of an instance, from its start. */
 export interface Lease {
   readonly member: Member;
   readonly operation: Operation;

@@ -1,40 +1,67 @@
+import type { Application } from '../../client/feature-context.js';
+import { defineFeature, type Feature, type Step } from '../../client/feature.js';
 import { CoApiUnavailableError } from '../../errors/call-errors.js';
-import type { CallRouting } from '../../http/call.js';
 import type { ClientRequest } from '../../http/client-request.js';
-import type {
-  ClientResponse,
-  ExchangeHandler,
-  ExchangeInterceptor,
-} from '../../http/interceptor.js';
-import type { BalancedService, ServiceLookup } from './balanced-service.js';
-import type { Member } from './instance-pool.js';
-import { outcomeOfError, outcomeOfStatus } from './outcome.js';
+import type { ClientResponse, ExchangeHandler } from '../../http/interceptor.js';
+import type { BalancedService } from './balanced-service.js';
+import { hasTried } from './instance-selector.js';
+import { LoadBalancer, type Discovery } from './load-balancer.js';
+import { outcomeOfError, outcomeOfStatus, type Outcome } from './outcome.js';
 import type { ResolvedInstance } from './service-instance.js';
+import { balancingFields } from './service-settings.js';
 
 const SCHEME = 'lb://';
 
 /** Sends each attempt of an `lb://` request to an instance, and learns from how it ends. */
-export class LoadBalancerInterceptor implements ExchangeInterceptor {
-  constructor(private readonly serviceOf: ServiceLookup) {}
+export function balancer(discovery: Discovery): Feature {
+  return defineFeature({
+    key: 'balancer',
+    stage: 'attempt',
+    treeFields: {
+      root: { discovery: discovery.schema },
+      service: { ...balancingFields, discovery: discovery.schema },
+    },
+    setUp: (app) => void loadBalancers.set(app, new LoadBalancer(app, discovery)),
+    create({ app }) {
+      const step: Step<'attempt'> = (request, next) =>
+        request.baseUrl.startsWith(SCHEME)
+          ? balance(loadBalancerOf(app), request, next)
+          : next(request);
+      return () => step;
+    },
+  });
+}
 
-  intercept(request: ClientRequest, next: ExchangeHandler): Promise<ClientResponse> {
-    const { baseUrl } = request;
-    if (!baseUrl.startsWith(SCHEME)) return next(request);
-    const slash = baseUrl.indexOf('/', SCHEME.length);
-    const idEnd = slash < 0 ? baseUrl.length : slash;
-    const basePath = baseUrl.slice(idEnd);
-    try {
-      const service = this.serviceOf(baseUrl.slice(SCHEME.length, idEnd));
-      service.start();
+const loadBalancers = new WeakMap<Application, LoadBalancer>();
+
+/** The application's one load balancer. */
+export function loadBalancerOf(app: Application): LoadBalancer {
+  return loadBalancers.get(app)!;
+}
+
+function balance(
+  loadBalancer: LoadBalancer,
+  request: ClientRequest,
+  next: ExchangeHandler,
+): Promise<ClientResponse> {
+  const { baseUrl, call } = request;
+  const { components } = loadBalancer.context;
+  if (!components.ready)
+    return components.whenReady(call).then(() => balance(loadBalancer, request, next));
+  const slash = baseUrl.indexOf('/', SCHEME.length);
+  const idEnd = slash < 0 ? baseUrl.length : slash;
+  const basePath = baseUrl.slice(idEnd);
+  try {
+    call.throwIfAborted();
+    const service = loadBalancer.serviceOf(baseUrl.slice(SCHEME.length, idEnd));
+    service.start();
+    if (!service.empty) return send(service, basePath, request, next);
+    return request.wait(service.fill()).then(() => {
       if (!service.empty) return send(service, basePath, request, next);
-      return service.fill().then(() => {
-        request.call.throwIfAborted();
-        if (!service.empty) return send(service, basePath, request, next);
-        throw new CoApiUnavailableError(service.emptiness, request.call.describe(request));
-      });
-    } catch (error) {
-      return Promise.reject(error);
-    }
+      throw new CoApiUnavailableError(service.emptiness, call.describe(request));
+    });
+  } catch (error) {
+    return Promise.reject(error);
   }
 }
 
@@ -46,39 +73,31 @@ function send(
 ): Promise<ClientResponse> {
   const { call } = request;
   const member = service.selector.choose(request);
-  const addressed = request.with({
-    baseUrl: member.instance.url + basePath,
-    headers: headersFor(service, member.instance, request),
-  });
-  call.routing?.tried.push(member);
-  const routing = (call.routing ??= {
-    tried: [member],
-    untried: false,
-    ejected: false,
-    stay: false,
-  });
-
-  const attempt = service.begin(member, call.operation);
+  const instance = { member, untried: false, ejected: false, stay: false };
+  const headers = headersFor(service, member.instance, request);
+  const addressed = request
+    .with({ baseUrl: member.instance.url + basePath, headers })
+    .startAttempt(instance);
+  const attempt = addressed.state.attempt!;
+  const lease = service.begin(member, call.operation);
+  const end = (outcome: Outcome, status?: number): void => {
+    service.end(lease, outcome, status);
+    if (outcome === 'success') return;
+    instance.untried = service.pool.available.some((each) => !hasTried(call, each));
+    instance.ejected = member.standing !== 'in' || !member.healthy;
+  };
   return next(addressed).then(
     (response) => {
-      const outcome = outcomeOfStatus(response.status, call);
-      service.end(attempt, outcome, response.status);
-      if (outcome !== 'success') noteFailure(routing, service, member);
+      end(outcomeOfStatus(response.status, call, attempt), response.status);
       // The replay with a new token is no retry: it has no reason to leave the instance.
-      routing.stay = response.status === 401;
+      instance.stay = response.status === 401;
       return response;
     },
     (error: unknown) => {
-      service.end(attempt, outcomeOfError(error, request));
-      noteFailure(routing, service, member);
+      end(outcomeOfError(error, call, attempt));
       throw error;
     },
   );
-}
-
-function noteFailure(routing: CallRouting, { pool }: BalancedService, member: Member): void {
-  routing.untried = pool.available.some((each) => !routing.tried.includes(each));
-  routing.ejected = member.standing !== 'in' || !member.healthy;
 }
 
 function headersFor(

@@ -2,7 +2,7 @@ import { Logger } from '@nestjs/common';
 import { isObservable, type Observable, type Subscription } from 'rxjs';
 import { reportInvalid } from '../../errors/coapi-error.js';
 import { describeFailure } from '../../errors/redaction.js';
-import { inboundRequests } from '../../http/context.js';
+import { inBackground } from '../../http/context.js';
 import { parseInstance, type ResolvedInstance, type ServiceInstance } from './service-instance.js';
 
 /** The instances of a service, each as a URL or in full. */
@@ -67,9 +67,8 @@ export class DiscoveryFeed {
     this.#subscription?.unsubscribe();
   }
 
-  /** A lookup serves every caller, so it must not run as part of one inbound request. */
   #askIn(delay: number): void {
-    inboundRequests.run(undefined, () => {
+    inBackground(() => {
       if (delay > 0) this.#setTimer(() => this.#ask(), delay);
       else this.#ask();
     });

@@ -1,13 +1,11 @@
-import type { AssemblyContext } from '../../client/assembly-context.js';
+import type { FeatureContext } from '../../client/feature-context.js';
 import { GetExchange, remote } from '../../contract/exchange-decorators.js';
 import type { ResponseEntity } from '../../contract/exchange-options.js';
 import { CallOptions, RequestUrl } from '../../contract/parameter-decorators.js';
 import { CoApiResponseError } from '../../errors/call-errors.js';
 import { describeFailure } from '../../errors/redaction.js';
-import { inboundRequests } from '../../http/context.js';
-import type { ResolvedClientSettings } from '../../settings/client-settings.js';
+import { inBackground } from '../../http/context.js';
 import type { InstancePool, Member } from './instance-pool.js';
-import type { BalancingSource } from './load-balancer.js';
 import type { HealthCheckSettings } from './service-settings.js';
 
 /** Gives the status of a GET, or rejects. */
@@ -29,7 +27,7 @@ export class HealthMonitor {
   /** Checks the members that are new at once, and all of them from then on. */
   watch(): void {
     if (this.#closed) return;
-    inboundRequests.run(undefined, () => {
+    inBackground(() => {
       this.#timer ??= setInterval(
         () => this.#checkEach(this.pool.members),
         this.settings.interval ?? 25_000,
@@ -76,18 +74,13 @@ abstract class HealthCheck {
   }
 }
 
-/** Asks instances for their health, over the connection settings that `settingsFor` gives a service. */
-export function createHealthProbe(
-  context: AssemblyContext,
-  settingsFor: (serviceId: string) => ResolvedClientSettings,
-): BalancingSource['probe'] {
-  const checks = new Map<ResolvedClientSettings, HealthCheck>();
-  return async (serviceId, url, timeout) => {
-    const like = settingsFor(serviceId);
-    if (!checks.has(like))
-      checks.set(like, context.internalClient(HealthCheck, { maxRedirects: 0 }, like));
+/** Asks instances for their health, over a connection like that of the context's client. */
+export function createProbe(context: FeatureContext): Probe {
+  let health: HealthCheck | undefined;
+  return async (url, timeout) => {
+    health ??= context.createClient(HealthCheck, { maxRedirects: 0 });
     try {
-      return (await checks.get(like)!.check(url, { timeout })).status;
+      return (await health.check(url, { timeout })).status;
     } catch (error) {
       if (error instanceof CoApiResponseError) return error.status;
       throw error;

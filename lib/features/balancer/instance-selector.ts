@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
 import { hostname } from 'node:os';
+import type { Call } from '../../http/call.js';
 import type { ClientRequest } from '../../http/client-request.js';
-import { inboundRequests } from '../../http/context.js';
+import { INBOUND, inboundRequests } from '../../http/context.js';
 import type { InstancePool, Member } from './instance-pool.js';
 import type { BalancingOptions } from './service-settings.js';
 import { StickySession } from './sticky-session.js';
@@ -42,11 +43,12 @@ export class InstanceSelector {
   choose(request: ClientRequest | undefined): Member {
     const view = this.#currentView();
     const hint = this.#hint && (request?.headers[this.#hint.header] || this.#hint.value);
-    const routing = request?.call.routing;
-    if (routing) {
-      const last = routing.tried.at(-1) as Member;
-      if (routing.stay && view.candidates.includes(last)) return last;
-      const untried = view.candidates.filter((member) => !routing.tried.includes(member));
+    if (request?.call.attempts.length) {
+      const { call } = request;
+      const kept = call.attempts.findLast(({ instance }) => instance?.stay)?.instance;
+      if (kept) kept.stay = false;
+      if (kept && view.candidates.includes(kept.member as Member)) return kept.member as Member;
+      const untried = view.candidates.filter((member) => !hasTried(call, member));
       if (untried.length > 0) {
         return this.strategy(this.#filter(untried, hint), this.#retryTurn++)(request);
       }
@@ -56,7 +58,7 @@ export class InstanceSelector {
 
   #stuckTo({ byId }: View, request: ClientRequest | undefined): Member | undefined {
     if (!byId) return undefined;
-    const inbound = request ? request.call.inbound : inboundRequests.getStore();
+    const inbound = request ? request.call.get(INBOUND) : inboundRequests.getStore();
     return (
       this.sticky!.find(request?.headers.cookie, byId) ??
       this.sticky!.find(inbound?.headers.cookie, byId)
@@ -86,6 +88,10 @@ export class InstanceSelector {
       pickers: new Map(),
     });
   }
+}
+
+export function hasTried({ attempts }: Call, member: Member): boolean {
+  return attempts.some(({ instance }) => instance?.member === member);
 }
 
 /** Narrows a list by hint, then zone, then subset. A step that would leave nothing is skipped. */

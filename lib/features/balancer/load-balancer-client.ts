@@ -35,13 +35,13 @@ export class LoadBalancerClient {
     if (service.empty) await service.fill();
     if (service.empty) throw unavailable(service, 'execute');
     const member = service.selector.choose(undefined);
-    const attempt = service.begin(member, { client: NAME, method: 'execute' });
+    const lease = service.begin(member, { client: NAME, method: 'execute' });
     try {
       const result = await action(member.instance);
-      service.end(attempt, 'success');
+      service.end(lease, 'success');
       return result;
     } catch (error) {
-      service.end(attempt, outcomeOfForeignError(error));
+      service.end(lease, outcomeOfForeignError(error));
       throw error;
     }
   }

@@ -1,98 +1,146 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { AssemblyContext, Lazy } from '../../client/assembly-context.js';
-import type { ExchangeInterceptor } from '../../http/interceptor.js';
-import { builtInStrategies } from '../../load-balancer/strategies/built-in-strategies.js';
-import type { Output } from '../../schema/schema.js';
-import type { ResolvedClientSettings } from '../../settings/client-settings.js';
-import { serviceSettingName } from '../../settings/setting-names.js';
-import { createDiscoveryClient } from '../discovery/discovery.js';
-import { BalancedService, type ServiceParts } from './balanced-service.js';
-import { LoadBalancerInterceptor } from './balancer.js';
+import { Logger } from '@nestjs/common';
+import type { Lazy } from '../../client/components.js';
+import {
+  createContext,
+  type Application,
+  type FeatureContext,
+} from '../../client/feature-context.js';
+import type { Schema } from '../../schema/schema.js';
+import { printEntry } from '../../settings/resolved-settings.js';
+import { settingName } from '../../settings/setting-names.js';
+import type { SettingsTree } from '../../settings/settings-tree.js';
+import { forOtherServer } from '../../transport/connection-settings.js';
+import { BalancedService } from './balanced-service.js';
+import type { DiscoveryClient } from './discovery-feed.js';
+import { createProbe, type Probe } from './health-monitor.js';
 import { LoadBalancerClient } from './load-balancer-client.js';
-import { parseInstance, type ResolvedInstance } from './service-instance.js';
-import type { serviceSchema } from './service-settings.js';
-import { ownStrategy, type LoadBalancerStrategy } from './strategies/strategy.js';
+import {
+  parseInstance,
+  type LoadBalancerStrategy,
+  type ResolvedInstance,
+  type StrategyName,
+} from './service-instance.js';
+import type { BalancingOptions } from './service-settings.js';
+import { leastLoaded } from './strategies/least-loaded.js';
+import { ownStrategy, randomIndex, type Strategy } from './strategies/strategy.js';
+import { weighted } from './strategies/weighted.js';
 
-type Settings = Output<typeof serviceSchema>;
+type Settings = BalancingOptions & { readonly discovery?: unknown };
 
-/** What the load balancer needs from the application's settings and clients. */
-export interface BalancingSource {
-  /** Merged, with the root's discovery. The id `''` gives the defaults. */
-  settingsOf(serviceId: string): Settings;
-  readonly defaults: ResolvedClientSettings;
-  /** The status of a GET, over the TLS and proxy of a client of that service. */
-  probe(serviceId: string, url: string, timeout: number): Promise<number>;
-  /** No discovery and no health checks: a service without instances gets a made-up one. */
-  readonly offline: boolean;
+/** Reads the `discovery` setting. */
+export interface Discovery {
+  readonly schema: Schema;
+  /** The client that a setting asks for, or nothing if it has problems. */
+  create(setting: unknown, context: FeatureContext): Lazy<DiscoveryClient> | undefined;
 }
 
-interface Components {
+interface Choosers {
   readonly strategy: Lazy<LoadBalancerStrategy> | undefined;
-  readonly discovery: ServiceParts['discovery'];
+  readonly discovery: Lazy<DiscoveryClient> | undefined;
 }
+
+const STRATEGIES: Readonly<Record<StrategyName, Strategy>> = {
+  'round-robin': (members, turn) => () => members[turn++ % members.length]!,
+  random: (members) => () => members[randomIndex(members.length)]!,
+  weighted,
+  'least-loaded': leastLoaded,
+};
 
 /** Ids that first turn up in a call may be endless, and each one polls discovery. */
 const MAX_UNANNOUNCED = 1000;
 
-/** The application's one load balancer. */
-export class Balancing {
-  readonly interceptor: ExchangeInterceptor;
-  readonly client: LoadBalancerClient;
+const logger = new Logger('CoApi');
+
+/** The services of one application. Under a mock transport they have no discovery or health checks. */
+export class LoadBalancer {
+  readonly context: FeatureContext;
+  readonly client = new LoadBalancerClient((id) => this.serviceOf(id));
   /** By lower-case id. */
   readonly #services = new Map<string, BalancedService>();
   readonly #unannounced = new Set<string>();
+  readonly #probes = new Map<FeatureContext, Probe>();
   readonly #defaults: Settings;
-  readonly #defaultComponents: Components;
+  readonly #defaultChoosers: Choosers;
+  /** The latest one whose services had no mistakes. */
+  #tree: SettingsTree;
   #closed = false;
 
   constructor(
-    private readonly context: AssemblyContext,
-    private readonly source: BalancingSource,
+    private readonly app: Application,
+    private readonly discovery: Discovery,
   ) {
-    const serviceOf = (id: string): BalancedService =>
-      this.#services.get(id.toLowerCase()) ?? this.#addUnannounced(id);
-    this.interceptor = new LoadBalancerInterceptor(serviceOf);
-    this.client = new LoadBalancerClient(serviceOf);
-    this.#defaults = source.settingsOf('');
-    this.#defaultComponents = {
+    const tree = (this.#tree = app.tree);
+    this.context = createContext({ app, client: '', settings: tree.defaults() });
+    this.#defaults = tree.service<Settings>('').values;
+    this.#defaultChoosers = {
       strategy: this.#resolveStrategy(this.#defaults, 'loadBalancer.strategy'),
       discovery: this.#resolveDiscovery(this.#defaults, 'discovery'),
     };
-    context.onClose(() => {
+    app.on('announce', () => app.debug && this.#logSettings());
+    // Discovery and health checks start ahead of the first call.
+    app.on('bootstrap', () => this.#services.forEach((service) => service.start()));
+    app.on('reload', () => this.#reload(app.tree));
+    app.on('close', () => {
       this.#closed = true;
       for (const service of this.#services.values()) service.close();
     });
-  }
-
-  /** At start-up: builds a service, and reports it if nothing can give it instances. */
-  require(serviceId: string, neededBy: string): void {
-    const settings = this.source.settingsOf(serviceId);
-    if (!this.#services.has(serviceId.toLowerCase())) this.#add(serviceId, settings);
-    if (this.#instancesOf(serviceId, settings).length > 0 || settings.discovery) return;
-    this.context.report(`${neededBy}: service ${serviceId} has no instances. ${cure(serviceId)}`);
-  }
-
-  /** Reads the instance lists again. */
-  reload(): void {
-    for (const service of this.#services.values()) {
-      service.configure(this.#instancesOf(service.id, this.source.settingsOf(service.id)));
+    for (const { context, serviceIds } of app.clients)
+      for (const id of serviceIds) this.#require(id, context.client);
+    for (const { id, exact } of tree.otherServices()) {
+      const { instances, discovery } = tree.service<Settings>(id).values;
+      if (exact && (instances?.length || discovery)) this.#require(id, `services.${id}`);
     }
   }
 
-  /** Starts discovery and health checks ahead of the first call. */
-  start(): void {
-    for (const service of this.#services.values()) service.start();
+  /** The service of an id, with case ignored. One that nothing has named yet is built now. */
+  serviceOf(id: string): BalancedService {
+    return this.#services.get(id.toLowerCase()) ?? this.#addUnannounced(id);
+  }
+
+  /** At start-up: builds a service, and reports it if nothing can give it instances. */
+  #require(id: string, neededBy: string): void {
+    const settings = this.#tree.service<Settings>(id);
+    const { values } = settings;
+    if (!this.#services.has(id.toLowerCase())) this.#add(id, values);
+    if (
+      this.#instancesOf(id, values).length > 0 ||
+      values.discovery ||
+      settings.refused('instances')
+    )
+      return;
+    this.context.report(`${neededBy}: service ${id} has no instances. ${this.#cure(id)}`);
+  }
+
+  #reload(tree: SettingsTree): void {
+    for (const id of this.app.clients.flatMap(({ serviceIds }) => serviceIds)) tree.service(id);
+    for (const { id } of tree.otherServices()) tree.service(id);
+    if (tree.problems.length > 0) return;
+    this.#tree = tree;
+    for (const service of this.#services.values())
+      service.configure(this.#instancesOf(service.id, tree.service<Settings>(service.id).values));
+  }
+
+  #logSettings(): void {
+    for (const { context, serviceIds } of this.app.clients) {
+      for (const id of serviceIds) {
+        for (const entry of this.#tree.service(id).entries)
+          logger.log(`${context.client}: services.${id}.${printEntry(entry)}`);
+      }
+    }
   }
 
   #add(id: string, settings: Settings): BalancedService {
-    const { source } = this;
-    const { strategy, discovery } = this.#componentsOf(id, settings);
+    const { components } = this.context;
+    let choosers!: Choosers;
+    const problems = components.collect(() => (choosers = this.#choosersOf(id, settings)));
+    components.report(...problems);
     const name = typeof settings.strategy === 'string' ? settings.strategy : 'round-robin';
     const service = new BalancedService(id, settings, {
-      strategy: strategy ? ownStrategy(id, strategy) : builtInStrategies[name],
-      discovery,
-      probe: source.offline ? undefined : (url, timeout) => source.probe(id, url, timeout),
-      cure: cure(id),
+      strategy: choosers.strategy ? ownStrategy(id, choosers.strategy) : STRATEGIES[name],
+      discovery: choosers.discovery,
+      probe: this.app.transport ? undefined : (url, timeout) => this.#probeOf(id)(url, timeout),
+      cure: problems.join(' ') || this.#cure(id),
     });
     service.configure(this.#instancesOf(id, settings));
     if (this.#closed) service.close();
@@ -101,7 +149,7 @@ export class Balancing {
   }
 
   #addUnannounced(id: string): BalancedService {
-    const service = this.#add(id, this.source.settingsOf(id));
+    const service = this.#add(id, this.#tree.service<Settings>(id).values);
     this.#unannounced.add(id.toLowerCase());
     if (this.#unannounced.size > MAX_UNANNOUNCED) {
       const oldest = this.#unannounced.values().next().value!;
@@ -113,40 +161,50 @@ export class Balancing {
   }
 
   #instancesOf(id: string, { instances = [] }: Settings): readonly ResolvedInstance[] {
-    if (instances.length > 0 || !this.source.offline) return instances;
+    if (instances.length > 0 || !this.app.transport) return instances;
     return [parseInstance(`http://s-${id.replace(/[^a-z\d]+/gi, '-')}.invalid`)];
   }
 
-  /** The defaults' components are reused, as the injector cannot be asked after start-up. */
-  #componentsOf(id: string, settings: Settings): Components {
-    const defaults = this.#defaults;
+  /** Health checks go over the TLS and proxy of a client of the service, if there is one. */
+  #probeOf(id: string): Probe {
+    const names = (each: string): boolean => each.toLowerCase() === id.toLowerCase();
+    const { context } = this.app.clients.find(({ serviceIds }) => serviceIds.some(names)) ?? this;
+    if (!this.#probes.has(context)) this.#probes.set(context, createProbe(context));
+    return this.#probes.get(context)!;
+  }
+
+  /** Those of the defaults are reused, so that a service which turns up later waits for no injection. */
+  #choosersOf(id: string, settings: Settings): Choosers {
+    const [defaults, choosers] = [this.#defaults, this.#defaultChoosers];
     return {
       strategy:
         settings.strategy === defaults.strategy
-          ? this.#defaultComponents.strategy
+          ? choosers.strategy
           : this.#resolveStrategy(settings, `services.${id}.strategy`),
       discovery: sameDiscovery(settings.discovery, defaults.discovery)
-        ? this.#defaultComponents.discovery
+        ? choosers.discovery
         : this.#resolveDiscovery(settings, `services.${id}.discovery`),
     };
   }
 
-  #resolveStrategy({ strategy }: Settings, place: string): Components['strategy'] {
+  #resolveStrategy({ strategy }: Settings, place: string): Choosers['strategy'] {
     if (strategy === undefined || typeof strategy === 'string') return undefined;
     return this.context.resolve<LoadBalancerStrategy>(strategy, 'choose', place);
   }
 
-  #resolveDiscovery({ discovery }: Settings, place: string): Components['discovery'] {
-    if (!discovery || this.source.offline) return undefined;
-    return createDiscoveryClient(discovery, this.context, this.source.defaults, place);
+  #resolveDiscovery({ discovery }: Settings, place: string): Choosers['discovery'] {
+    if (!discovery || this.app.transport) return undefined;
+    const nameOf = (...path: string[]): string => [place, ...path].join('.');
+    const connection = forOtherServer(this.context.settings.values);
+    return this.discovery.create(discovery, this.context.with({ nameOf, connection }));
+  }
+
+  #cure(id: string): string {
+    return `Set ${settingName(this.#tree.schema.service, ['services', id], ['instances'])}, or set up discovery.`;
   }
 }
 
-function cure(id: string): string {
-  return `Set ${serviceSettingName(id, ['instances'])}, or set up discovery.`;
-}
-
 /** Two objects of the user's own may look alike and still differ. */
-function sameDiscovery(a: Settings['discovery'], b: Settings['discovery']): boolean {
-  return a === b || (typeof a === 'object' && !('getInstances' in a) && isDeepStrictEqual(a, b));
+function sameDiscovery(a: unknown, b: unknown): boolean {
+  return a === b || (typeof a === 'object' && !('getInstances' in a!) && isDeepStrictEqual(a, b));
 }

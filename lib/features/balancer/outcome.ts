@@ -3,8 +3,7 @@ import {
   CoApiNetworkError,
   CoApiTimeoutError,
 } from '../../errors/call-errors.js';
-import type { Call } from '../../http/call.js';
-import type { ClientRequest } from '../../http/client-request.js';
+import type { Attempt, Call } from '../../http/call.js';
 import { neverSent } from '../../transport/transport-failure.js';
 import type { OutcomeMessage } from './channels.js';
 
@@ -19,21 +18,22 @@ function isOutage(status: unknown): boolean {
   return status === 502 || status === 503 || status === 504;
 }
 
-export function outcomeOfStatus(status: number, call: Call): Outcome {
+export function outcomeOfStatus(status: number, call: Call, attempt: Attempt): Outcome {
   if (call.accepts(status)) return 'success';
-  return isOutage(status) && !call.redirected ? 'failure' : 'error';
+  return isOutage(status) && !attempt.redirected ? 'failure' : 'error';
 }
 
-export function outcomeOfError(error: unknown, request: ClientRequest): Outcome {
-  const { call } = request;
+export function outcomeOfError(error: unknown, call: Call, attempt: Attempt): Outcome {
   if (call.aborted && !call.timedOut) return 'cancelled';
   if (error instanceof CoApiNetworkError && error.code === 'ERR_CLIENT_CLOSED') return 'cancelled';
   // The instance did answer: with a redirect, or with a body that is no good.
-  if (call.redirected || error instanceof CoApiDecodeError) return 'error';
-  if (neverSent(error, request)) return 'unreachable';
-  return error instanceof CoApiNetworkError || error instanceof CoApiTimeoutError
-    ? 'failure'
-    : 'cancelled';
+  if (attempt.redirected || error instanceof CoApiDecodeError) return 'error';
+  if (!isRemoteError(error)) return 'cancelled';
+  return neverSent(attempt) && !call.timedOut ? 'unreachable' : 'failure';
+}
+
+function isRemoteError(error: unknown): boolean {
+  return error instanceof CoApiNetworkError || error instanceof CoApiTimeoutError;
 }
 
 /** For an error of any library, by the fields that Node's sockets, `fetch` and Axios use. */

@@ -13,12 +13,9 @@ import {
   text,
   type Duration,
 } from '../../schema/leaves.js';
-import { leaf, section } from '../../schema/schema.js';
-import type { ServiceSettings } from '../../settings/root-settings.js';
-import { discoverySchema } from '../../settings/schema/discovery-schema.js';
+import { leaf, section, type FieldsOf, type Values } from '../../schema/schema.js';
 import type { InstanceList } from './discovery-feed.js';
-import { parseInstance } from './service-instance.js';
-import type { LoadBalancerStrategy, StrategyName } from './strategies/strategy.js';
+import { parseInstance, type LoadBalancerStrategy, type StrategyName } from './service-instance.js';
 
 /** When a failing instance sits out, and for how long. */
 export interface EjectionSettings<Time = Duration> {
@@ -66,8 +63,17 @@ export interface SubsetSettings {
   instanceId?: string;
 }
 
-/** How calls are spread over the instances of a service. */
-export interface BalancingSettings {
+declare module '../../client/client-settings.js' {
+  interface CoApiSettings {
+    /** For every service. */
+    loadBalancer?: ServiceSettings;
+    /** By service id. */
+    services?: Readonly<Record<string, ServiceSettings>>;
+  }
+}
+
+/** The settings of one service under `services`, or the defaults of all under `loadBalancer`. */
+export interface ServiceSettings {
   /** A fixed list. It beats discovery. */
   instances?: InstanceList | string;
   /** How often discovery is asked. Default `30s`. */
@@ -92,16 +98,7 @@ export interface BalancingSettings {
 }
 
 /** The settings as checked and merged: times are milliseconds, and defaults are missing. */
-export interface BalancingOptions {
-  readonly refresh?: number;
-  readonly ejection?: false | EjectionSettings<number>;
-  readonly healthCheck?: false | HealthCheckSettings<number>;
-  readonly zone?: string;
-  readonly hint?: false | HintSettings;
-  readonly stickySession?: false | StickySessionSettings;
-  readonly subset?: false | SubsetSettings;
-  readonly xForwarded?: boolean;
-}
+export type BalancingOptions = Values<typeof balancingFields>;
 
 type OwnStrategy = Exclude<ServiceSettings['strategy'], string | undefined>;
 
@@ -126,9 +123,8 @@ const name = leaf((value): string => {
   throw expected('a name made of letters, digits and hyphens', value);
 });
 
-export const serviceSchema = section<ServiceSettings>()({
+export const balancingFields = {
   instances: list(instance),
-  discovery: discoverySchema,
   refresh: period,
   strategy: nameOrComponent(
     oneOf('round-robin', 'random', 'weighted', 'least-loaded'),
@@ -156,4 +152,4 @@ export const serviceSchema = section<ServiceSettings>()({
     { switchable: true, shorthand: 'size' },
   ),
   xForwarded: flag,
-});
+} satisfies FieldsOf<Omit<ServiceSettings, 'discovery'>>;

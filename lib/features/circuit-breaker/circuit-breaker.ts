@@ -1,6 +1,7 @@
+import { channel } from 'node:diagnostics_channel';
 import { Logger } from '@nestjs/common';
 import {
-  circuitBreaker,
+  circuitBreaker as circuitPolicy,
   CircuitState,
   ConsecutiveBreaker,
   DelegateBackoff,
@@ -8,17 +9,14 @@ import {
   type CircuitBreakerPolicy,
   type IHalfOpenAfterBackoffContext,
 } from 'cockatiel';
+import { defineFeature } from '../../client/feature.js';
 import { CoApiUnavailableError } from '../../errors/call-errors.js';
 import type { Call } from '../../http/call.js';
 import type { ClientRequest } from '../../http/client-request.js';
-import type {
-  ClientResponse,
-  ExchangeHandler,
-  ExchangeInterceptor,
-} from '../../http/interceptor.js';
-import { isErrorOf, isRemoteFailure } from '../../resilience/remote-failure.js';
-import type { Duration } from '../../schema/leaves.js';
-import { circuitChannel, type CircuitMessage } from '../retry/retry-planner.js';
+import type { ClientResponse, ExchangeHandler } from '../../http/interceptor.js';
+import { duration, integer, type Duration } from '../../schema/leaves.js';
+import { section } from '../../schema/schema.js';
+import { isErrorOf, isRemoteFailure } from '../../transport/transport-failure.js';
 
 /** When a client stops calling a service that keeps failing. */
 export interface CircuitBreakerSettings {
@@ -28,8 +26,39 @@ export interface CircuitBreakerSettings {
   resetAfter?: Duration;
 }
 
+declare module '../../client/client-settings.js' {
+  interface ClientSettings {
+    /** Off by default. */
+    circuitBreaker?: boolean | CircuitBreakerSettings;
+  }
+}
+
+/** Published on `coapi:circuit` when a client's circuit changes its state. */
+export interface CircuitMessage {
+  /** The client's name. */
+  readonly client: string;
+  /** The new state. It is `half-open` while the trial call runs. */
+  readonly state: 'open' | 'half-open' | 'closed';
+}
+
+const circuitChannel = channel('coapi:circuit');
+
+/** One circuit for all methods of a client. */
+export const circuitBreaker = defineFeature({
+  key: 'circuitBreaker',
+  schema: section<CircuitBreakerSettings>()(
+    { failures: integer(1), resetAfter: duration },
+    { switchable: true },
+  ),
+  stage: 'call',
+  create({ client }, settings) {
+    const circuit = new Circuit(client, settings!);
+    return () => (request, next) => circuit.intercept(request, next);
+  },
+});
+
 /** How a call ended, and what that says of the service. */
-interface Outcome {
+interface Verdict {
   readonly service: 'up' | 'down' | 'unknown';
   readonly response?: ClientResponse;
   readonly error?: unknown;
@@ -38,7 +67,7 @@ interface Outcome {
 const logger = new Logger('CoApi');
 
 /** Refuses a client's calls for a while once several in a row have failed, retries and all. */
-export class CircuitBreakerInterceptor implements ExchangeInterceptor {
+class Circuit {
   readonly #client: string;
   readonly #failures: number;
   readonly #resetAfter: number;
@@ -49,13 +78,13 @@ export class CircuitBreakerInterceptor implements ExchangeInterceptor {
     this.#client = clientName;
     this.#failures = settings.failures ?? 5;
     this.#resetAfter = settings.resetAfter ?? 30_000;
-    this.#policy = circuitBreaker(
-      handleWhenResult((outcome) => (outcome as Outcome).service !== 'up'),
+    this.#policy = circuitPolicy(
+      handleWhenResult((verdict) => (verdict as Verdict).service !== 'up'),
       {
         breaker: new ConsecutiveBreaker(this.#failures),
         // A trial that showed nothing, such as a cancelled one, passes its turn to the next call.
         halfOpenAfter: new DelegateBackoff(({ result }: IHalfOpenAfterBackoffContext) =>
-          (result as { value: Outcome }).value.service === 'unknown' ? 0 : this.#resetAfter,
+          (result as { value: Verdict }).value.service === 'unknown' ? 0 : this.#resetAfter,
         ),
       },
     );
@@ -72,11 +101,11 @@ export class CircuitBreakerInterceptor implements ExchangeInterceptor {
 
     const trial = this.#policy.state === CircuitState.Open;
     let admitted = false;
-    let outcome: Outcome;
+    let verdict: Verdict;
     try {
-      outcome = await this.#policy.execute(async () => {
+      verdict = await this.#policy.execute(async () => {
         admitted = true;
-        const ended = await outcomeOf(request, next);
+        const ended = await verdictOf(request, next);
         // Cockatiel does not count what is thrown, but it would take it for a passed trial.
         if (ended.service === 'unknown' && !trial) throw ended.error;
         return ended;
@@ -84,8 +113,8 @@ export class CircuitBreakerInterceptor implements ExchangeInterceptor {
     } catch (error) {
       throw admitted ? error : this.#refusal(request);
     }
-    if (!outcome.response) throw outcome.error;
-    return outcome.response;
+    if (!verdict.response) throw verdict.error;
+    return verdict.response;
   }
 
   #refusal(request: ClientRequest): CoApiUnavailableError {
@@ -111,7 +140,7 @@ export class CircuitBreakerInterceptor implements ExchangeInterceptor {
 }
 
 /** Settles on an abort too: an interceptor that hangs must not hold the circuit half-open. */
-function outcomeOf(request: ClientRequest, next: ExchangeHandler): Promise<Outcome> {
+function verdictOf(request: ClientRequest, next: ExchangeHandler): Promise<Verdict> {
   const { call } = request;
   return new Promise((resolve) => {
     const fail = (error: unknown): void =>

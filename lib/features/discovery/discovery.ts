@@ -1,103 +1,106 @@
-import { createHash } from 'node:crypto';
-import type { AssemblyContext, Lazy } from '../../client/assembly-context.js';
-import { uncheckedTls } from '../../client/client-doubts.js';
-import { logger } from '../../client/client-host.js';
-import type { Contract } from '../../contract/contract.js';
-import { discoveryProblems } from '../../discovery/discovery-checker.js';
-import type { Output } from '../../schema/schema.js';
-import type { ClientSettings, ResolvedClientSettings } from '../../settings/client-settings.js';
-import type { discoverySchema } from '../../settings/schema/discovery-schema.js';
-import { forOtherServer, tlsProblem } from '../../transport/connection-settings.js';
+import { sharingKey, type FeatureContext } from '../../client/feature-context.js';
+import { describeFailure } from '../../errors/redaction.js';
+import { component, oneOf, type Duration, type InstanceOrClass } from '../../schema/leaves.js';
+import type { Fields } from '../../schema/schema.js';
+import type { TlsSettings } from '../../transport/tls.js';
 import type { DiscoveryClient } from '../balancer/discovery-feed.js';
-import { ConsulApi, ConsulServer } from './consul/consul.js';
-import { DnsDiscoveryClient } from './dns/dns.js';
-import { EurekaApi, EurekaServer } from './eureka/eureka.js';
-import { NacosApi, NacosServer } from './nacos/nacos.js';
-import {
-  registryAddress,
-  RegistryDiscoveryClient,
-  type RegistryAddress,
-  type RegistryServer,
-} from './registry.js';
+import type { Discovery } from '../balancer/load-balancer.js';
+import { Variants, type Variant, type VariantSettings } from '../variants.js';
 
-type Setting = Output<typeof discoverySchema>;
-type Fields = Exclude<Setting, DiscoveryClient | (abstract new (...args: never[]) => unknown)>;
-type Connect = <T extends object>(api: Contract<T>, settings: ClientSettings) => T;
+/** The names that `discovery.type` takes. Each discovery type adds its own. */
+export interface DiscoveryTypes {}
 
-/** Short enough for a third server to answer within the load balancer's limit on a lookup. */
-const REGISTRY_TIMEOUT = 3000;
-const NAMES = { eureka: 'Eureka', consul: 'Consul', nacos: 'Nacos' };
+/** Where the instances of a service are looked up. Each discovery type adds its fields, and takes only those. */
+export interface DiscoverySettings {
+  /** The kind of registry. */
+  type?: keyof DiscoveryTypes;
+  /** How long to wait for one server before the next is asked. Default `3s`; `2s` for DNS. */
+  timeout?: Duration;
 
-/** The discovery client that the settings at `place` ask for, or nothing if they have problems. */
-export function createDiscoveryClient(
-  settings: Setting,
-  context: AssemblyContext,
-  defaults: ResolvedClientSettings,
-  place: string,
-): Lazy<DiscoveryClient> | undefined {
-  if (typeof settings === 'function' || 'getInstances' in settings) {
-    return context.resolve<DiscoveryClient>(settings, 'getInstances', place);
+  /** Eureka, Consul, Nacos: the registry's URL, or one for each of its servers. */
+  url?: string | readonly string[];
+  /** Eureka, Consul, Nacos: beats the `user:password@` of a URL. */
+  username?: string;
+  /** Goes with `username`. */
+  password?: string;
+  /** Eureka, Consul, Nacos: the certificates for the registry, in place of `defaults.tls`. */
+  tls?: TlsSettings;
+  /** DNS, Consul, Nacos: `https` holds for every instance. Default `http`. */
+  scheme?: 'http' | 'https';
+  /** Consul, Nacos: the namespace of the services. */
+  namespace?: string;
+}
+
+declare module '../balancer/service-settings.js' {
+  interface ServiceSettings {
+    /** Where the instances come from when none are listed. Default: the root's `discovery`. */
+    discovery?: DiscoverySettings | InstanceOrClass<DiscoveryClient>;
   }
-  const problems = discoveryProblems(settings, place);
-  for (const problem of problems) context.report(problem);
-  const { type } = settings;
-  if (!type || problems.length > 0) return undefined;
+}
 
-  const tlsFault = settings.tls && tlsProblem(settings.tls);
-  if (tlsFault) return void context.report(`${place}.tls ${tlsFault}`);
-  const like = { ...forOtherServer(defaults), ...(settings.tls && { tls: settings.tls }) };
-  const create = (owner: AssemblyContext): DiscoveryClient => {
-    if (type === 'dns') {
-      const dns = new DnsDiscoveryClient(settings);
-      owner.onClose(() => dns.close());
-      return dns;
-    }
-    if (settings.tls?.rejectUnauthorized === false) logger.warn(uncheckedTls(place));
-    return createRegistry(NAMES[type], settings, (api, own) =>
-      owner.internalClient(api, own, like),
-    );
-  };
-  const { proxy, noProxy, tls, transport = 'undici' } = like;
-  // A user's own transport cannot be compared by value.
-  if (typeof transport !== 'string') return { value: create(context) };
-  const fields = JSON.stringify([Object.entries(settings).sort(), proxy, noProxy, tls, transport]);
+declare module '../../client/client-settings.js' {
+  interface CoApiSettings {
+    /** Finds the instances of services that list none. */
+    discovery?: DiscoverySettings | InstanceOrClass<DiscoveryClient>;
+  }
+}
+
+/** One way of finding the instances of services. */
+export interface DiscoveryType<
+  F extends Fields = Fields,
+  Required extends keyof F = keyof F,
+> extends Variant<F, Required> {
+  readonly kind: 'discovery';
+  /** Runs once for all services with equal settings. The context has no `client`, and connects as `defaults` say. */
+  create(settings: VariantSettings<F, NoInfer<Required>>, context: FeatureContext): DiscoveryClient;
+}
+
+/** Declares a discovery type, for the `features` of `forRoot` or of `createClient`'s tree. */
+export function defineDiscoveryType<F extends Fields, Required extends keyof F = never>(
+  type: Omit<DiscoveryType<F, Required>, 'kind'>,
+): DiscoveryType {
+  return { ...type, kind: 'discovery' } as DiscoveryType;
+}
+
+/** The `scheme` of the types that are told no scheme by their registry. */
+export const scheme = oneOf('http', 'https');
+
+/** The `discovery` setting: one of the types with its fields, or a `DiscoveryClient` of the user's own. */
+export function discovery(types: readonly DiscoveryType[]): Discovery {
+  const variants = new Variants(
+    'discovery',
+    types,
+    ({ type, fields }) =>
+      `has no meaning for ${type}, which takes ${Object.keys(fields).join(', ')}.`,
+  );
   return {
-    value: context.shared(`discovery:${createHash('sha256').update(fields).digest('hex')}`, create),
+    schema: { ...variants.section, shorthand: 'type', component: component('getInstances') },
+    create(setting, context) {
+      if (typeof setting === 'function' || 'getInstances' in Object(setting))
+        return context.resolve(setting as DiscoveryClient, 'getInstances');
+      const [type, settings] = variants.pick(setting as Record<string, unknown>, context) ?? [];
+      if (!type) return undefined;
+      const create = (owner: FeatureContext): DiscoveryClient =>
+        type.create(settings as never, owner);
+      const { proxy, noProxy, tls, transport = 'undici' } = context.settings.values;
+      const key = sharingKey('discovery', [
+        type,
+        Object.entries(settings!).sort(),
+        proxy,
+        noProxy,
+        tls,
+        transport,
+      ]);
+      try {
+        // What is shared may outlive a user's own transport.
+        return {
+          value: typeof transport === 'string' ? context.shared(key, create) : create(context),
+        };
+      } catch (error) {
+        return void context.report(
+          `${context.nameOf()} cannot be set up: ${describeFailure(error)}`,
+        );
+      }
+    },
   };
-}
-
-function createRegistry(name: string, settings: Fields, connect: Connect): DiscoveryClient {
-  const { url: urls = [], timeout = REGISTRY_TIMEOUT, token = '' } = settings;
-  const addresses = urls.map((url) => registryAddress(url, settings));
-  const common: ClientSettings = {
-    timeout,
-    // A redirect could take a login's password elsewhere.
-    maxRedirects: 0,
-    // Where there is another server, asking that one is the retry.
-    ...(urls.length > 1 && { retry: false }),
-  };
-  const servers = addresses.map((address) => {
-    const server = createServer(settings, address, (api, own) =>
-      connect(api, { ...common, ...own }),
-    );
-    return [address.baseUrl, server] as const;
-  });
-  const passwords = addresses.map(({ credentials }) => credentials?.password ?? '');
-  return new RegistryDiscoveryClient(name, new Map(servers), [token, ...passwords]);
-}
-
-function createServer(
-  settings: Fields,
-  { baseUrl, credentials }: RegistryAddress,
-  connect: Connect,
-): RegistryServer<unknown> {
-  if (settings.type === 'nacos') {
-    return new NacosServer(connect(NacosApi, { baseUrl }), settings, credentials);
-  }
-  const auth = credentials && { type: 'basic' as const, ...credentials };
-  if (settings.type === 'eureka') {
-    return new EurekaServer(connect(EurekaApi, { baseUrl, auth }), settings);
-  }
-  const headers = settings.token ? { 'x-consul-token': settings.token } : undefined;
-  return new ConsulServer(connect(ConsulApi, { baseUrl, auth, headers }), settings);
 }

@@ -1,9 +1,14 @@
 import { unescape } from 'node:querystring';
 import { Logger } from '@nestjs/common';
-import type { DiscoverySettings } from '../../discovery/discovery-settings.js';
+import type { ClientSettings } from '../../client/client-settings.js';
+import type { FeatureContext } from '../../client/feature-context.js';
+import type { Contract } from '../../contract/contract.js';
 import { CoApiDecodeError } from '../../errors/call-errors.js';
-import { CoApiError, reportInvalid } from '../../errors/coapi-error.js';
+import { CoApiError, InvalidValueError, reportInvalid } from '../../errors/coapi-error.js';
 import { describeFailure } from '../../errors/redaction.js';
+import { list, period, secret, text } from '../../schema/leaves.js';
+import { leaf, type Values } from '../../schema/schema.js';
+import { tlsProblem, tlsSchema, uncheckedTls } from '../../transport/tls.js';
 import type { DiscoveryClient } from '../balancer/discovery-feed.js';
 import type { ServiceInstance } from '../balancer/service-instance.js';
 
@@ -21,27 +26,94 @@ export interface Credentials {
   readonly password: string;
 }
 
-/** Where one server of a registry is, and who to be there. */
-export interface RegistryAddress {
-  readonly baseUrl: string;
-  readonly credentials?: Credentials;
-}
+/** It may hold a password, so no message quotes it. */
+const registryUrl = leaf(
+  (value): string => {
+    const url = typeof value === 'string' && URL.canParse(value) ? new URL(value) : undefined;
+    if (
+      url &&
+      /^https?:$/.test(url.protocol) &&
+      !/[?#]/.test(url.href) &&
+      !url.pathname.includes('@')
+    ) {
+      return url.href.replace(/\/+$/, '');
+    }
+    throw new InvalidValueError(
+      'must be a URL that starts with http:// or https:// and has no query. ' +
+        'Percent-encode a password in it, or set username and password.',
+    );
+  },
+  { secret: true },
+);
 
-/** Takes the credentials out of a URL, and gives one with no path the registry's usual path. */
-export function registryAddress(text: string, settings: DiscoverySettings): RegistryAddress {
-  const url = new URL(text);
-  const { type, contextPath = '/nacos' } = settings;
-  if (url.pathname === '/' && type === 'eureka') url.pathname = '/eureka';
-  if (url.pathname === '/' && type === 'nacos') url.pathname = contextPath;
-  const { username = unescape(url.username), password = unescape(url.password) } = settings;
-  return {
-    baseUrl: url.origin + url.pathname.replace(/\/+$/, ''),
-    credentials: username || password ? { username, password } : undefined,
+/** The settings of every registry that speaks HTTP. */
+export const registryFields = {
+  timeout: period,
+  url: list(registryUrl),
+  username: text,
+  password: secret,
+  tls: tlsSchema,
+};
+
+type RegistrySettings = Values<typeof registryFields> & { readonly token?: string };
+
+/** Makes a client of one server of a registry. */
+type Connect = <T extends object>(api: Contract<T>, settings?: ClientSettings) => T;
+
+/** Short enough for a third server to answer within the load balancer's limit on a lookup. */
+const REGISTRY_TIMEOUT = 3000;
+
+/** The `check` of a registry whose URL looks like `example`. */
+export function checkRegistry(
+  example: string,
+): (settings: RegistrySettings, context: FeatureContext) => void {
+  return ({ url, username, password, tls }, { report, nameOf }) => {
+    if (!url?.length) report(`${nameOf('url')} is missing. Set it like ${example}.`);
+    if ((username === undefined) !== (password === undefined)) {
+      const missing = username === undefined ? 'username' : 'password';
+      report(`${nameOf(missing)} is missing. Set both username and password, or neither.`);
+    }
+    const problem = tls && tlsProblem(tls);
+    if (problem) report(`${nameOf('tls')} ${problem}`);
   };
 }
 
+/** The discovery client over a registry's servers. A URL with no path gets `path`. */
+export function createRegistry(
+  { name, path }: { name: string; path: string },
+  settings: RegistrySettings,
+  context: FeatureContext,
+  createServer: (connect: Connect, credentials?: Credentials) => RegistryServer<unknown>,
+): DiscoveryClient {
+  const { url: urls = [], timeout = REGISTRY_TIMEOUT, token = '', tls } = settings;
+  if (tls?.rejectUnauthorized === false) new Logger('CoApi').warn(uncheckedTls(context.nameOf()));
+  const common: ClientSettings = {
+    timeout,
+    tls,
+    // A redirect could take a login's password elsewhere.
+    maxRedirects: 0,
+    // Where there is another server, asking that one is the retry.
+    ...(urls.length > 1 && { retry: false }),
+  };
+  const secrets = [token];
+  const servers = urls.map((given) => {
+    const url = new URL(given);
+    if (url.pathname === '/') url.pathname = path;
+    const { username = unescape(url.username), password = unescape(url.password) } = settings;
+    const baseUrl = url.origin + url.pathname.replace(/\/+$/, '');
+    const connect: Connect = (api, own) =>
+      context.createClient(api, { ...common, baseUrl, ...own });
+    secrets.push(password);
+    return [
+      baseUrl,
+      createServer(connect, username || password ? { username, password } : undefined),
+    ] as const;
+  });
+  return new RegistryDiscoveryClient(name, new Map(servers), secrets);
+}
+
 /** Asks the servers of a registry in turn, starting with the one that answered last. */
-export class RegistryDiscoveryClient implements DiscoveryClient {
+class RegistryDiscoveryClient implements DiscoveryClient {
   readonly #logger = new Logger('CoApi');
   readonly #warnings = new Map<string, string>();
   readonly #name: string;

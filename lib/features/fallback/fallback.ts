@@ -1,19 +1,71 @@
-import type { Assembly } from '../../client/assembly.js';
-import { logger } from '../../client/client-host.js';
-import type { Fallback } from '../../client/method-invoker.js';
-import type { MethodDescription } from '../../contract/contract.js';
+import { Logger } from '@nestjs/common';
+import type { Lazy } from '../../client/components.js';
+import type { FeatureContext } from '../../client/feature-context.js';
+import { defineFeature } from '../../client/feature.js';
+import { CoApiArgumentError, type CoApiCallError } from '../../errors/call-errors.js';
 import { InvalidValueError } from '../../errors/coapi-error.js';
 import { suggestTypo } from '../../errors/nearest-name.js';
+import { expected, type InstanceOrClass } from '../../schema/leaves.js';
+import { leaf } from '../../schema/schema.js';
 
-/** What finds a method's fallback among those of the client's `fallback` setting. */
-export function assembleFallbacks(
-  name: string,
-  reference: object | undefined,
-  methods: readonly MethodDescription[],
-  assembly: Assembly,
-): (method: string) => Fallback | undefined {
-  if (!reference) return () => undefined;
-  const fallbacks = assembly.resolveWith(reference, `${name}: the fallback`, (value) => {
+type Fallback = (error: CoApiCallError, ...args: unknown[]) => unknown;
+
+declare module '../../client/client-settings.js' {
+  interface ClientSettings {
+    /** Has methods named like the contract's, each `(error, ...args) => result`. */
+    fallback?: InstanceOrClass<object>;
+  }
+}
+
+declare module '../../contract/exchange-options.js' {
+  interface ExchangeOptions {
+    /** Gives the result of a call that failed. It gets the error, then the call's arguments. */
+    fallback?(error: CoApiCallError, ...args: unknown[]): unknown;
+  }
+}
+
+const logger = new Logger('CoApi');
+const AS_FUNCTION = 'a function: (error, ...args) => result';
+
+const schema = leaf(
+  (value): object => {
+    if (Object(value) === value) return value as object;
+    throw expected(`${AS_FUNCTION}; or on a client, a class or an object of such methods`, value);
+  },
+  { codeOnly: true },
+);
+
+/** Gives the result of a call that failed, by the method's own function or else by the client's object. */
+export const fallback = defineFeature({
+  key: 'fallback',
+  schema,
+  scope: 'method',
+  stage: 'result',
+  create(context, reference) {
+    const shared = reference && resolveFallbacks(reference, context);
+    return (_setting, { operation, options: { fallback: own } }) => {
+      if (own && typeof own !== 'function')
+        context.report(`${operation.client}.${operation.method}: fallback must be ${AS_FUNCTION}.`);
+      const find = (): Fallback | undefined =>
+        own ?? shared?.value?.[operation.method]?.bind(shared.value);
+      return async ({ args, failures }, next) => {
+        try {
+          return await next();
+        } catch (error) {
+          const handler = failures.has(error) && !(error instanceof CoApiArgumentError) && find();
+          if (!handler) throw error;
+          return handler(error as CoApiCallError, ...args);
+        }
+      };
+    };
+  },
+});
+
+function resolveFallbacks(
+  reference: object,
+  { client: name, methods, components }: FeatureContext,
+): Lazy<Record<string, Fallback | undefined>> {
+  return components.resolve(reference, `${name}: the fallback`, (value) => {
     const members = Object(value) as Record<string, Fallback | undefined>;
     const names = methods.map((method) => method.name);
     const lacking = names.filter((method) => typeof members[method] !== 'function');
@@ -27,7 +79,6 @@ export function assembleFallbacks(
       "has no method named like one of the contract's. Add one: (error, ...args) => result.",
     );
   });
-  return (method) => fallbacks.value?.[method]?.bind(fallbacks.value);
 }
 
 function memberNames(object: object): string[] {

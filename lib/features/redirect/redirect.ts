@@ -1,25 +1,24 @@
+import { defineFeature, type Step } from '../../client/feature.js';
 import { CoApiNetworkError } from '../../errors/call-errors.js';
 import { ClientRequest } from '../../http/client-request.js';
-import type {
-  ClientResponse,
-  ExchangeHandler,
-  ExchangeInterceptor,
-} from '../../http/interceptor.js';
+import type { ClientResponse, ExchangeHandler } from '../../http/interceptor.js';
 
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
 /** All that may cross to another origin: any other header could be a credential. */
 const PORTABLE_HEADER =
   /^(accept(-encoding|-language)?|content-(type|length|encoding)|range|user-agent)$/;
 
-/** Follows redirects, the same way on every transport. */
-export class RedirectInterceptor implements ExchangeInterceptor {
-  intercept(request: ClientRequest, next: ExchangeHandler): Promise<ClientResponse> {
-    request.call.redirected = false;
-    return next(request).then((response) =>
-      REDIRECTS.has(response.status) ? follow(request, response, next) : response,
-    );
-  }
-}
+const step: Step<'network'> = (request, next) =>
+  next(request).then((response) =>
+    REDIRECTS.has(response.status) ? follow(request, response, next) : response,
+  );
+
+/** Follows redirects, the same way on every transport. The steps after it see each request. */
+export const redirect = defineFeature({
+  key: 'redirect',
+  stage: 'network',
+  create: () => () => step,
+});
 
 async function follow(
   first: ClientRequest,
@@ -30,7 +29,7 @@ async function follow(
   const { maxRedirects } = call.settings;
   let [request, response] = [first, answer];
   for (let count = 0; maxRedirects > 0 && REDIRECTS.has(response.status); count++) {
-    const following = call.accepts(response.status) ? undefined : redirect(request, response);
+    const following = call.accepts(response.status) ? undefined : redirected(request, response);
     if (!following) break;
     if (count === maxRedirects) {
       const reason = `the server redirected more often than the maxRedirects of ${maxRedirects}`;
@@ -39,7 +38,7 @@ async function follow(
         call.describe(first),
       );
     }
-    call.redirected = true;
+    first.state.attempt!.redirected = true;
     request = following;
     response = await next(request);
   }
@@ -47,7 +46,7 @@ async function follow(
 }
 
 /** The request that follows a redirect, or nothing if it cannot be followed. */
-function redirect(
+function redirected(
   request: ClientRequest,
   { status, headers }: ClientResponse,
 ): ClientRequest | undefined {
@@ -69,7 +68,7 @@ function redirect(
       (!crosses || PORTABLE_HEADER.test(name)) && !(becomesGet && name.startsWith('content-')),
   );
   return new ClientRequest(
-    request.call,
+    request.state,
     becomesGet ? 'GET' : request.method,
     url.origin,
     url.pathname + url.search,
@@ -77,6 +76,5 @@ function redirect(
     becomesGet ? undefined : request.body,
     request.attributes,
     request.crossOrigin || crosses,
-    request.ownSignal,
   );
 }

@@ -2,8 +2,7 @@ import { METHODS } from 'node:http';
 import { editDistance } from '../../errors/nearest-name.js';
 import { isToken } from '../../http/headers.js';
 import { duration, expected, integer, list, number, type Duration } from '../../schema/leaves.js';
-import { leaf, section } from '../../schema/schema.js';
-import type { CircuitBreakerSettings } from '../circuit-breaker/circuit-breaker.js';
+import { leaf, section, type Output } from '../../schema/schema.js';
 
 /** When and how often a failed request is repeated. */
 export interface RetryOptions {
@@ -23,6 +22,27 @@ export interface RetryOptions {
 
 /** `false` for no retries, a number of attempts, or the options in full. */
 export type RetrySetting = boolean | number | RetryOptions;
+
+declare module '../../client/client-settings.js' {
+  interface ClientSettings {
+    /** On by default. */
+    retry?: RetrySetting;
+  }
+}
+
+declare module '../../contract/exchange-options.js' {
+  interface ExchangeOptions {
+    /** Merged over the client's retry settings. */
+    retry?: RetrySetting;
+  }
+}
+
+declare module '../../contract/parameter-decorators.js' {
+  interface CallOptions {
+    /** Merged over the method's retry settings. */
+    retry?: RetrySetting;
+  }
+}
 
 const httpMethod = leaf((value): string => {
   const method = typeof value === 'string' && isToken(value) ? value.toUpperCase() : '';
@@ -52,20 +72,8 @@ export const retrySchema = section<RetryOptions>()(
   { switchable: true, shorthand: 'attempts' },
 );
 
-export const circuitBreakerSchema = section<CircuitBreakerSettings>()(
-  { failures: integer(1), resetAfter: duration },
-  { switchable: true },
-);
-
 /** The `retry` setting as checked and merged: times are milliseconds, and defaults are missing. */
-export interface MergedRetryOptions {
-  readonly attempts?: number;
-  readonly statuses?: readonly number[];
-  readonly methods?: readonly string[];
-  readonly backoff?: { delay?: number; factor?: number; maxDelay?: number };
-  readonly sameInstance?: number;
-  readonly budget?: false | Partial<BudgetLimits>;
-}
+export type MergedRetryOptions = Exclude<Output<typeof retrySchema>, false>;
 
 export interface BudgetLimits {
   readonly ratio: number;
@@ -89,7 +97,7 @@ const STATUSES = [408, 429, 502, 503, 504];
 /** RFC 9110, section 9.2.2. */
 const IDEMPOTENT_METHODS = ['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE'];
 
-export function retryPolicyOf(options: MergedRetryOptions = {}): RetryPolicy {
+export function retryPolicyOf(options: MergedRetryOptions): RetryPolicy {
   const { backoff, budget, methods } = options;
   return {
     attempts: options.attempts ?? 3,

@@ -1,12 +1,10 @@
 import { channel } from 'node:diagnostics_channel';
 import { CoApiNetworkError } from '../../errors/call-errors.js';
+import type { Attempt, Result } from '../../http/call.js';
 import type { ClientRequest } from '../../http/client-request.js';
 import type { ResponseHeaders } from '../../http/headers.js';
-import type { ClientResponse } from '../../http/interceptor.js';
-import { isRemoteFailure } from '../../resilience/remote-failure.js';
-import { neverSent } from '../../transport/transport-failure.js';
-import { backoffAfter, type RetryPolicy } from './retry-options.js';
-import type { RetryBudget } from './retry.js';
+import { isRemoteFailure, neverSent } from '../../transport/transport-failure.js';
+import { backoffAfter, type BudgetLimits, type RetryPolicy } from './retry-options.js';
 
 /** Published on `coapi:retry` when a failed attempt is about to be repeated. */
 export interface RetryMessage {
@@ -22,22 +20,7 @@ export interface RetryMessage {
   readonly reason: string;
 }
 
-/** Published on `coapi:circuit` when a client's circuit changes its state. */
-export interface CircuitMessage {
-  /** The client's name. */
-  readonly client: string;
-  /** The new state. It is `half-open` while the trial call runs. */
-  readonly state: 'open' | 'half-open' | 'closed';
-}
-
-export const retryChannel = channel('coapi:retry');
-export const circuitChannel = channel('coapi:circuit');
-
-/** An attempt's response, or else its error. */
-export interface AttemptResult {
-  readonly response?: ClientResponse;
-  readonly error?: unknown;
-}
+const retryChannel = channel('coapi:retry');
 
 /** Decides, after each attempt of one call, whether there is another, when and where. */
 export class RetryPlanner {
@@ -48,31 +31,34 @@ export class RetryPlanner {
   constructor(
     private readonly request: ClientRequest,
     private readonly policy: RetryPolicy,
-    private readonly budget: RetryBudget,
+    private readonly budget: { spend(limits: BudgetLimits): boolean },
+    /** How many attempts the call had made before this request. */
+    private readonly earlier: number,
   ) {}
 
   /** The wait before the next attempt, in milliseconds; nothing if the result is final. */
-  plan(result: AttemptResult): number | undefined {
+  plan(result: Result): number | undefined {
     const { policy } = this;
     const { call } = this.request;
     if (++this.#attempts >= policy.attempts || call.aborted) return undefined;
+    if (this.request.state.signal?.aborted) return undefined;
     const reason = this.#reasonToRetry(result);
     if (reason === undefined || !this.#safeToRepeat(result)) return undefined;
 
-    const { routing } = call;
-    const stay = routing !== undefined && !routing.ejected && this.#stays < policy.sameInstance;
-    const movingOn = routing !== undefined && routing.untried && !stay;
+    const instance = call.attemptOf(result)?.instance;
+    const stay = instance !== undefined && !instance.ejected && this.#stays < policy.sameInstance;
+    const movingOn = instance !== undefined && instance.untried && !stay;
     const delay = this.#delay(result.response, movingOn);
     if (delay > policy.maxDelay || performance.now() + delay >= call.deadline) return undefined;
 
     // Leaving a dead instance adds no load to the living ones: they see the call only once.
     const free =
-      (routing !== undefined && !stay && reason === 'ECONNREFUSED') ||
-      (movingOn && routing.ejected && !result.response);
+      (instance !== undefined && !stay && reason === 'ECONNREFUSED') ||
+      (movingOn && instance.ejected && !result.response);
     if (!free && policy.budget && !this.budget.spend(policy.budget)) return undefined;
 
     this.#stays = stay ? this.#stays + 1 : 0;
-    if (routing) Object.assign(routing, { stay, untried: false, ejected: false });
+    if (instance) Object.assign(instance, { stay, untried: false, ejected: false });
     if (retryChannel.hasSubscribers) {
       const { client, method: operation } = call.operation;
       const attempt = this.#attempts + 1;
@@ -81,7 +67,7 @@ export class RetryPlanner {
     return delay;
   }
 
-  #reasonToRetry({ response, error }: AttemptResult): string | undefined {
+  #reasonToRetry({ response, error }: Result): string | undefined {
     const { call } = this.request;
     if (response) {
       const { status } = response;
@@ -93,18 +79,22 @@ export class RetryPlanner {
     return error instanceof CoApiNetworkError ? error.code : error.kind;
   }
 
-  #safeToRepeat({ response, error }: AttemptResult): boolean {
+  /** An interceptor may have made several attempts, and a retry repeats them all. */
+  #safeToRepeat(result: Result): boolean {
     const { request } = this;
     if (!request.replayable) return false;
-    if (!response && neverSent(error, request)) return true;
     // Only the caller's key counts: an interceptor may make up a new one for each attempt.
     if (request.headers['idempotency-key']) return true;
     const { methods } = this.policy;
-    const sent = request.call.request ?? request;
-    return methods.includes(request.method) && methods.includes(sent.method);
+    const attempts = request.call.attempts.slice(this.earlier);
+    const harmless = (attempt: Attempt): boolean =>
+      methods.includes(attempt.request.method) || neverSent(attempt) || wasUnauthorized(attempt);
+    if (!attempts.every(harmless)) return false;
+    const last = request.call.attemptOf(result);
+    return methods.includes(request.method) || (!result.response && !!last && neverSent(last));
   }
 
-  #delay(response: ClientResponse | undefined, movingOn: boolean): number {
+  #delay(response: Result['response'], movingOn: boolean): number {
     // One instance's `Retry-After` does not bind the others, unless it is about the caller's rate.
     const asked =
       response && (!movingOn || response.status === 429) ? retryAfter(response.headers) : undefined;
@@ -112,11 +102,16 @@ export class RetryPlanner {
   }
 }
 
+/** A server does not act on a request whose credentials it refuses. */
+function wasUnauthorized({ requestsSent, result }: Attempt): boolean {
+  return requestsSent === 1 && result?.response?.status === 401;
+}
+
 /** `Date.parse` alone would read almost anything, such as `-1`, as a date. */
 const HTTP_DATE = /^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? .*\d\d:\d\d:\d\d/i;
 
 /** The wait that `Retry-After` asks for, in milliseconds; nothing if it is missing or unreadable. */
-export function retryAfter(headers: ResponseHeaders): number | undefined {
+function retryAfter(headers: ResponseHeaders): number | undefined {
   const value = String(headers['retry-after'] ?? '').trim();
   if (/^\d+(\.\d+)?$/.test(value)) return Math.ceil(Number(value) * 1000);
   const until = parseHttpDate(value);

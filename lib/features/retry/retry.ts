@@ -1,55 +1,66 @@
+import { defineFeature } from '../../client/feature.js';
+import type { Result } from '../../http/call.js';
 import type { ClientRequest } from '../../http/client-request.js';
-import type {
-  ClientResponse,
-  ExchangeHandler,
-  ExchangeInterceptor,
-} from '../../http/interceptor.js';
-import { retryPolicyOf, type BudgetLimits, type MergedRetryOptions } from './retry-options.js';
-import { RetryPlanner, type AttemptResult } from './retry-planner.js';
+import type { ClientResponse, ExchangeHandler } from '../../http/interceptor.js';
+import { retryPolicyOf, retrySchema, type BudgetLimits } from './retry-options.js';
+import { RetryPlanner } from './retry-planner.js';
 
-/** The one retry loop. A client has one, and with it one budget. */
-export class RetryInterceptor implements ExchangeInterceptor {
-  readonly #budget = new RetryBudget();
+/** The one retry loop. A client has one budget for all its methods. */
+export const retry = defineFeature({
+  key: 'retry',
+  schema: retrySchema,
+  default: {},
+  scope: 'call',
+  stage: 'call',
+  create() {
+    const budget = new RetryBudget();
+    return (options) => (request, next) => {
+      const { call } = request;
+      const earlier = call.attempts.length;
+      const again = (result: Result<ClientResponse>): Promise<ClientResponse> =>
+        repeat(
+          request,
+          next,
+          result,
+          new RetryPlanner(request, retryPolicyOf(options), budget, earlier),
+        );
+      budget.countCall();
+      // A call that succeeds at once pays for nothing but this one step.
+      return next(request).then(
+        (response) => (call.accepts(response.status) ? response : again({ response })),
+        (error: unknown) => again({ error }),
+      );
+    };
+  },
+});
 
-  intercept(request: ClientRequest, next: ExchangeHandler): Promise<ClientResponse> {
-    const { call } = request;
-    this.#budget.countCall();
-    if (call.settings.retry === false) return next(request);
-    // A call that succeeds at once pays for nothing but this one step.
-    return next(request).then(
-      (response) =>
-        call.accepts(response.status) ? response : this.#repeat(request, next, { response }),
-      (error: unknown) => this.#repeat(request, next, { error }),
+async function repeat(
+  request: ClientRequest,
+  next: ExchangeHandler,
+  result: Result<ClientResponse>,
+  planner: RetryPlanner,
+): Promise<ClientResponse> {
+  for (let wait = planner.plan(result); wait !== undefined; wait = planner.plan(result)) {
+    let timer: NodeJS.Timeout | undefined;
+    const waited = new Promise<void>((resolve) =>
+      wait ? (timer = setTimeout(resolve, wait)) : resolve(),
     );
-  }
-
-  async #repeat(
-    request: ClientRequest,
-    next: ExchangeHandler,
-    result: AttemptResult,
-  ): Promise<ClientResponse> {
-    const { call } = request;
-    const policy = retryPolicyOf(call.settings.retry as MergedRetryOptions | undefined);
-    const planner = new RetryPlanner(request, policy, this.#budget);
-    for (let wait = planner.plan(result); wait !== undefined; wait = planner.plan(result)) {
-      if (wait > 0) await call.sleep(wait);
-      call.throwIfAborted();
-      try {
-        result = { response: await next(request) };
-      } catch (error) {
-        result = { error };
-      }
+    await request.wait(waited).finally(() => clearTimeout(timer));
+    try {
+      result = { response: await next(request) };
+    } catch (error) {
+      result = { error };
     }
-    if (!result.response) throw result.error;
-    return result.response;
   }
+  if (!result.response) throw result.error;
+  return result.response;
 }
 
 /** A call pays for retries in its own period and in the next. */
 const PERIOD = 5000;
 
 /** Keeps a client's retries from multiplying the load on a service that is already failing. */
-export class RetryBudget {
+class RetryBudget {
   /** Calls that have not paid for a retry yet. */
   #current = 0;
   #previous = 0;

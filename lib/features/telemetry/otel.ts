@@ -1,5 +1,6 @@
 import {
   context,
+  createContextKey,
   metrics,
   propagation,
   SpanKind,
@@ -19,7 +20,7 @@ import type {
   ExchangeHandler,
   ExchangeInterceptor,
 } from '../../http/interceptor.js';
-import { attemptHook, errorTypeOf } from './telemetry.js';
+import { errorTypeOf, requestHook } from './telemetry.js';
 
 /** Where spans and measurements go. Each defaults to the globally registered provider. */
 export interface TelemetryOptions {
@@ -28,7 +29,7 @@ export interface TelemetryOptions {
 }
 
 /**
- * Gives every attempt of every client a span, trace headers and a duration measurement.
+ * Gives every request of every client a span, trace headers and a duration measurement.
  * A second call replaces the first. Returns the function that turns it off.
  */
 export function enableTelemetry({
@@ -39,18 +40,20 @@ export function enableTelemetry({
     tracerProvider ?? trace.getTracerProvider(),
     () => meterProvider ?? metrics.getMeterProvider(),
   );
-  attemptHook.interceptor = interceptor;
+  requestHook.interceptor = interceptor;
   return () => {
-    if (attemptHook.interceptor === interceptor) attemptHook.interceptor = undefined;
+    if (requestHook.interceptor === interceptor) requestHook.interceptor = undefined;
   };
 }
 
 const SCOPE = 'nestjs-coapi';
+/** The key by which OpenTelemetry's SDK and instrumentations skip work that is traced already. */
+const SUPPRESS_TRACING = createContextKey('OpenTelemetry SDK Context Key SUPPRESS_TRACING');
 const KNOWN_METHOD = /^(GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS|TRACE|QUERY)$/;
 /** The boundaries, in seconds, that the HTTP conventions advise. */
 const BUCKETS = [0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 0.75, 1, 2.5, 5, 7.5, 10];
 
-/** A client span and a duration for one attempt, by OpenTelemetry's HTTP conventions. */
+/** A client span and a duration for one request, by OpenTelemetry's HTTP conventions. */
 class TelemetryInterceptor implements ExchangeInterceptor {
   readonly #tracer: Tracer;
   #meter: { provider: MeterProvider; duration: Histogram } | undefined;
@@ -65,19 +68,20 @@ class TelemetryInterceptor implements ExchangeInterceptor {
   async intercept(request: ClientRequest, next: ExchangeHandler): Promise<ClientResponse> {
     const labels = labelsOf(request);
     const verb = KNOWN_METHOD.test(request.method) ? request.method : 'HTTP';
-    const name = `${verb} ${request.operation.urlTemplate ?? ''}`.trim();
+    const name = `${verb} ${labels['url.template']?.toString() ?? ''}`.trim();
     const span = this.#tracer.startSpan(name, {
       kind: SpanKind.CLIENT,
       attributes: { ...labels, ...detailsOf(request) },
     });
     const active = trace.setSpan(context.active(), span);
     const headers: Record<string, string> = {};
-    propagation.inject(active, headers);
     // Baggage is the app's own data, which a host that a caller chose has no claim to.
-    if (request.crossOrigin) delete headers.baggage;
+    propagation.inject(request.crossOrigin ? propagation.deleteBaggage(active) : active, headers);
+    // An instrumentation of undici or node:http would add a second span, and its own traceparent.
+    const sending = active.setValue(SUPPRESS_TRACING, true);
     const start = performance.now();
     try {
-      const response = await context.with(active, () => next(request.with({ headers })));
+      const response = await context.with(sending, () => next(request.with({ headers })));
       labels['http.response.status_code'] = response.status;
       if (response.status >= 400) labels['error.type'] = String(response.status);
       return response;
@@ -108,14 +112,16 @@ class TelemetryInterceptor implements ExchangeInterceptor {
 }
 
 /** The attributes that do not depend on a call's arguments. */
-function labelsOf({ baseUrl, method, operation }: ClientRequest): Attributes {
+function labelsOf({ baseUrl, method, operation, state }: ClientRequest): Attributes {
+  // The contract's template says nothing of the URL that a redirect leads to.
+  const template = !state.attempt?.redirected && operation.urlTemplate;
   const { hostname, port, protocol } = new URL(baseUrl);
   return {
     'http.request.method': KNOWN_METHOD.test(method) ? method : '_OTHER',
     'server.address': hostname.replace(/^\[|]$/g, ''),
     'server.port': Number(port) || (protocol === 'https:' ? 443 : 80),
     'url.scheme': protocol.slice(0, -1),
-    ...(operation.urlTemplate && { 'url.template': operation.urlTemplate }),
+    ...(template && { 'url.template': template }),
   };
 }
 
@@ -124,7 +130,7 @@ function detailsOf({ url, method, operation, call }: ClientRequest): Attributes 
     'url.full': redactUrl(url).replace(/\?.*/, (query) => query.replaceAll(MASK, 'REDACTED')),
     'coapi.client': operation.client,
     'coapi.operation': operation.method,
-    ...(call.attempts > 1 && { 'http.request.resend_count': call.attempts - 1 }),
+    ...(call.requests.length > 0 && { 'http.request.resend_count': call.requests.length }),
     ...(!KNOWN_METHOD.test(method) && { 'http.request.method_original': method }),
   };
 }

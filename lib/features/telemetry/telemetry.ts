@@ -1,8 +1,10 @@
 import { channel } from 'node:diagnostics_channel';
 import { Logger } from '@nestjs/common';
+import { defineFeature, type Step } from '../../client/feature.js';
 import { CoApiCallError, CoApiNetworkError } from '../../errors/call-errors.js';
 import { redactUrl } from '../../errors/redaction.js';
-import type { ClientRequest, Operation } from '../../http/client-request.js';
+import type { Operation } from '../../http/call.js';
+import type { ClientRequest } from '../../http/client-request.js';
 import type {
   ClientResponse,
   ExchangeHandler,
@@ -23,58 +25,60 @@ export interface AttemptMessage {
   readonly error?: unknown;
 }
 
-export const attemptChannel = channel('coapi:attempt');
+const attemptChannel = channel('coapi:attempt');
 
-const KEY = Symbol.for('nestjs-coapi:attempt-hook');
+const KEY = Symbol.for('nestjs-coapi:request-hook');
 
-/** What wraps every attempt in the process. It is global, so both builds of the package see it. */
-export const attemptHook = ((globalThis as Record<symbol, unknown>)[KEY] ??= {}) as {
+/** What wraps every request in the process. It is global, so both builds of the package see it. */
+export const requestHook = ((globalThis as Record<symbol, unknown>)[KEY] ??= {}) as {
   interceptor?: ExchangeInterceptor;
 };
 
 const logger = new Logger('CoApi');
 
-/** Counts and reports attempts. It sits under the load balancer, where the instance is known. */
-export class AttemptInterceptor implements ExchangeInterceptor {
-  constructor(private readonly debug: boolean) {}
+const traced: Step<'network'> = (request, next) =>
+  requestHook.interceptor ? requestHook.interceptor.intercept(request, next) : next(request);
 
-  intercept(request: ClientRequest, next: ExchangeHandler): Promise<ClientResponse> {
-    const { call } = request;
-    if (call.aborted) return Promise.reject(call.reason);
-    call.attempts++;
-    call.request = request;
-    const send: ExchangeHandler =
-      this.debug || attemptChannel.hasSubscribers ? (each) => this.#report(each, next) : next;
-    return attemptHook.interceptor
-      ? attemptHook.interceptor.intercept(request, send)
-      : send(request);
-  }
+/** Gives each request to OpenTelemetry, which `enableTelemetry` may turn on at any time. */
+export const telemetry = defineFeature({
+  key: 'telemetry',
+  stage: 'network',
+  create: () => () => traced,
+});
 
-  async #report(request: ClientRequest, next: ExchangeHandler): Promise<ClientResponse> {
-    const { operation, method } = request;
-    const attempt = request.call.attempts;
-    const start = performance.now();
-    const publish = (outcome: Pick<AttemptMessage, 'status' | 'error'>): void => {
-      const duration = performance.now() - start;
-      const message = {
-        operation,
-        method,
-        url: redactUrl(request.url),
-        attempt,
-        duration,
-        ...outcome,
-      };
-      attemptChannel.publish(message);
-      if (this.debug) logger.log(describeAttempt(message));
-    };
-    try {
-      const response = await next(request);
-      publish({ status: response.status });
-      return response;
-    } catch (error) {
-      publish({ error });
-      throw error;
-    }
+/** Publishes and logs attempts. It stands before the redirects, so that those count as one. */
+export const attemptReports = defineFeature({
+  key: 'attemptReports',
+  stage: 'network',
+  create({ app: { debug } }) {
+    const step: Step<'network'> = (request, next) =>
+      debug || attemptChannel.hasSubscribers ? report(request, next, debug) : next(request);
+    return () => step;
+  },
+});
+
+async function report(
+  request: ClientRequest,
+  next: ExchangeHandler,
+  debug: boolean,
+): Promise<ClientResponse> {
+  const { operation, method } = request;
+  const attempt = request.state.attempt!.number;
+  const start = performance.now();
+  const publish = (outcome: Pick<AttemptMessage, 'status' | 'error'>): void => {
+    const duration = performance.now() - start;
+    const url = redactUrl(request.url);
+    const message = { operation, method, url, attempt, duration, ...outcome };
+    attemptChannel.publish(message);
+    if (debug) logger.log(describeAttempt(message));
+  };
+  try {
+    const response = await next(request);
+    publish({ status: response.status });
+    return response;
+  } catch (error) {
+    publish({ error });
+    throw error;
   }
 }
 

@@ -3,7 +3,6 @@ import { CoApiDecodeError } from '../../errors/call-errors.js';
 import { InvalidValueError } from '../../errors/coapi-error.js';
 import { describeFailure, redactText } from '../../errors/redaction.js';
 import type { Call } from '../call.js';
-import { secretsOf } from '../request-secrets.js';
 import {
   foreignCharsetOf,
   isJson,
@@ -59,13 +58,14 @@ export function decodeError(
   status: number,
   reason: string,
   bytes?: Buffer,
+  request = call.request,
 ): CoApiDecodeError {
-  const secrets = secretsOf(call.request);
+  const { secrets } = call;
   // The zeros of UTF-16 would keep a secret from being recognised.
   const start = bytes?.toString('utf8', 0, EXCERPT_BYTES).replaceAll('\0', '');
   const text = start && redactText(start, secrets);
   const details = { status, text: text?.slice(0, EXCERPT_LENGTH) };
-  return new CoApiDecodeError(redactText(reason, secrets), details, call.describe());
+  return new CoApiDecodeError(redactText(reason, secrets), details, call.describe(request));
 }
 
 function parseJson(text: string): unknown {

@@ -2,7 +2,7 @@ import { types } from 'node:util';
 import { InvalidValueError } from '../../errors/coapi-error.js';
 import { describeFailure } from '../../errors/redaction.js';
 import type { Cancellation } from '../cancellation.js';
-import type { EncodedBody } from '../client-request.js';
+import type { Encoded } from '../client-request.js';
 import { asBytes } from './byte-source.js';
 import { encodePackageForm, formTypeOf, isPackageForm } from './form-data-encoder.js';
 import { encodeJson } from './json-encoder.js';
@@ -22,13 +22,6 @@ import { encodeForm } from './pair-encoder.js';
 import { encodeStream } from './stream-encoder.js';
 import { toText } from './text-value.js';
 import { asUpload } from './upload-source.js';
-
-export interface Encoded {
-  readonly body: EncodedBody;
-  readonly contentType: string;
-  /** The size of a body that is a stream, if it is known. */
-  readonly length?: number;
-}
 
 /** Turns a body into bytes. `declared` is the content type that the contract or the caller gave. */
 export function encodeBody(

@@ -1,7 +1,7 @@
 import { Readable, Stream } from 'node:stream';
 import { InvalidValueError } from '../../errors/coapi-error.js';
 import type { Cancellation } from '../cancellation.js';
-import type { Encoded } from './body-encoder.js';
+import type { Encoded } from '../client-request.js';
 import { asStream } from './byte-source.js';
 import { measure } from './stream-length.js';
 import { take } from './upload-source.js';

@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { Readable } from 'node:stream';
 import type { Cancellation } from '../cancellation.js';
+import type { Encoded } from '../client-request.js';
 import { headerValue } from '../headers.js';
-import type { Encoded } from './body-encoder.js';
 import { asBytes, deriveStream } from './byte-source.js';
 import { toParts, withFileType, type Part } from './multipart-part.js';
 import { measure } from './stream-length.js';

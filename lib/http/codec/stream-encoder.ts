@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import { InvalidValueError } from '../../errors/coapi-error.js';
 import type { Cancellation } from '../cancellation.js';
-import type { Encoded } from './body-encoder.js';
+import type { Encoded } from '../client-request.js';
 import { asBytes, deriveStream, streamFailed } from './byte-source.js';
 import { BYTES_TYPE, isJson, isNdjson, mediaTypeOf, NDJSON_TYPE } from './media-type.js';
 import { measure } from './stream-length.js';

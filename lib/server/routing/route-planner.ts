@@ -5,10 +5,14 @@ import {
   type Contract,
   type MethodDescription,
 } from '../../contract/contract.js';
+import { CONTRACT_OPTIONS, unknownOptions } from '../../contract/method-checker.js';
 import { readSyntax } from '../../contract/signature.js';
 import { checkVariables, parseUrlTemplate, type UrlTemplate } from '../../contract/url-template.js';
 import { InvalidValueError, reportInvalid } from '../../errors/coapi-error.js';
+import { didYouMean, suggestTypo } from '../../errors/nearest-name.js';
+import { builtIn } from '../../features/index.js';
 import { integer, size } from '../../schema/leaves.js';
+import { settingsIn } from '../../schema/schema.js';
 import { claimedPositions, VERSION_METADATA } from './nest-metadata.js';
 import { compilePath } from './route-path.js';
 import {
@@ -52,8 +56,19 @@ export function planController(
   };
 
   const routes = new Map<string, Route>();
+  const settings = settingsIn(builtIn.schema.client, 'method');
+  const names = [...CONTRACT_OPTIONS, ...settings];
+  const warnings: string[] = [];
   for (const method of contract.methods) {
     const report = (reason: string): unknown => problems.push(`${method.label}: ${reason}`);
+    // An option may be that of a feature which only the contract's clients have.
+    for (const key of unknownOptions(method, settings)) {
+      if (suggestTypo(key, names)) report(`${key} is no option.${suggestTypo(key, names)}`);
+      else
+        warnings.push(
+          `${method.label}: ${key} has no effect on a controller.${didYouMean(key, names)}`,
+        );
+    }
     // Of two methods that read one route in different ways, a controller serves one.
     const isTwin = (other: MethodDescription): boolean =>
       other.classUrl === method.classUrl &&
@@ -74,7 +89,7 @@ export function planController(
     if (rival) report(`has the same HTTP method and path as ${rival}. Give it another path.`);
     else routes.set(key, route);
   }
-  return { routes: [...routes.values()].sort(bySpecificity), problems };
+  return { routes: [...routes.values()].sort(bySpecificity), problems, warnings };
 }
 
 function planRoute(controller: Contract, method: MethodDescription, limits: BodyLimits): Route {

@@ -62,6 +62,7 @@ export interface Route extends BodyLimits {
 export interface ControllerPlan {
   readonly routes: readonly Route[];
   readonly problems: readonly string[];
+  readonly warnings: readonly string[];
 }
 
 export const MULTIPART_TYPE = 'multipart/form-data';

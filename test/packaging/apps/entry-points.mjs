@@ -3,7 +3,12 @@ import { createRequire } from 'node:module';
 
 const require = createRequire(import.meta.url);
 
-for (const entry of ['nestjs-coapi', 'nestjs-coapi/testing', 'nestjs-coapi/otel']) {
+for (const entry of [
+  'nestjs-coapi',
+  'nestjs-coapi/feature',
+  'nestjs-coapi/testing',
+  'nestjs-coapi/otel',
+]) {
   const names = Object.keys(await import(entry));
   assert.notEqual(names.length, 0);
   assert.deepEqual(Object.keys(require(entry)).sort(), names.sort());

@@ -1,11 +1,12 @@
 import { CoApiAuthError } from '../../../errors/call-errors.js';
-import type { ClientRequest } from '../../../http/client-request.js';
-import { needInboundRequests } from '../../../http/context.js';
-import type {
-  ClientResponse,
-  ExchangeHandler,
-  ExchangeInterceptor,
-} from '../../../http/interceptor.js';
+import { INBOUND, inboundTracking } from '../../../http/context.js';
+import { defineAuthType } from '../auth.js';
+
+declare module '../auth.js' {
+  interface AuthTypes {
+    forward: true;
+  }
+}
 
 const BEARER = /^bearer +(\S+)$/i;
 const NO_TOKEN =
@@ -16,17 +17,20 @@ const NO_REQUEST =
   'Use a client with credentials of its own, or pass an Authorization header with the call.';
 
 /** Sends the bearer token of the request that the app is serving. */
-export class ForwardTokenInterceptor implements ExchangeInterceptor {
-  constructor() {
-    needInboundRequests();
-  }
-
-  intercept(request: ClientRequest, next: ExchangeHandler): Promise<ClientResponse> {
-    if (request.crossOrigin || request.headers.authorization !== undefined) return next(request);
-    const { call } = request;
-    const token = BEARER.exec(call.inbound?.headers.authorization ?? '')?.[1];
-    if (token) return next(request.with({ headers: { authorization: `Bearer ${token}` } }));
-    const reason = call.inbound ? NO_TOKEN : NO_REQUEST;
-    return Promise.reject(new CoApiAuthError(reason, call.describe(request)));
-  }
-}
+export const forward = defineAuthType({
+  type: 'forward',
+  fields: {},
+  create() {
+    inboundTracking.needed = true;
+    return (request, next) => {
+      if (request.headers.authorization !== undefined) return next(request);
+      const { call } = request;
+      const inbound = call.get(INBOUND);
+      const token = BEARER.exec(inbound?.headers.authorization ?? '')?.[1];
+      if (token) return next(request.with({ headers: { authorization: `Bearer ${token}` } }));
+      return Promise.reject(
+        new CoApiAuthError(inbound ? NO_TOKEN : NO_REQUEST, call.describe(request)),
+      );
+    };
+  },
+});

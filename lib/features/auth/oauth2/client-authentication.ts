@@ -2,9 +2,9 @@ import { createPrivateKey, randomUUID, type KeyObject } from 'node:crypto';
 import jsonwebtoken from 'jsonwebtoken';
 import { InvalidValueError } from '../../../errors/coapi-error.js';
 import { describeFailure } from '../../../errors/redaction.js';
-import { basicAuthorization } from '../credentials.js';
+import { basicCredentials } from '../../../http/request-draft.js';
 import type { TokenEndpoint } from './authorization-server.js';
-import type { AuthSettings, SigningAlgorithm } from './oauth2-settings.js';
+import type { OAuth2Settings, SigningAlgorithm } from './oauth2-settings.js';
 
 /** What a token request carries to prove who the client is. */
 export interface ClientProof {
@@ -17,7 +17,7 @@ export interface ClientProof {
 /** Makes the proof for one token request. */
 export type ClientAuthentication = (endpoint: TokenEndpoint) => ClientProof;
 
-type Credentials = AuthSettings & { clientId: string };
+type Credentials = OAuth2Settings & { clientId: string };
 
 const ASSERTION_TYPE = 'urn:ietf:params:oauth:client-assertion-type:jwt-bearer';
 const ASSERTION_SECONDS = 60;
@@ -35,7 +35,7 @@ export function clientAuthentication(credentials: Credentials): ClientAuthentica
   if (privateKey) return signedAssertion(credentials, readKey(privateKey));
   if (!clientSecret) return () => ({ form: { client_id: clientId }, secrets: [] });
   // RFC 6749, 2.3.1: both are form-encoded before they are joined.
-  const authorization = basicAuthorization(formEncoded(clientId), formEncoded(clientSecret));
+  const authorization = basicCredentials(formEncoded(clientId), formEncoded(clientSecret));
   const secrets = [clientSecret, authorization.slice('Basic '.length)];
   return ({ authMethods = [] }) => {
     const postOnly =

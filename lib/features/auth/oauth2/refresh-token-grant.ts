@@ -1,16 +1,9 @@
 import { Logger } from '@nestjs/common';
 import { describeFailure } from '../../../errors/redaction.js';
-import { Cancellation } from '../../../http/cancellation.js';
-import { TokenError, unlessAborted } from '../credentials.js';
+import { Cancellation, unlessAborted } from '../../../http/cancellation.js';
+import { TokenError } from '../credentials.js';
+import type { RefreshTokenStore } from './oauth2-settings.js';
 import type { Grant } from './token-provider.js';
-
-/** Keeps the current refresh token across restarts. */
-export interface RefreshTokenStore {
-  /** The stored token, which beats `auth.refreshToken`. Asked before each refresh. */
-  load(): string | null | undefined | Promise<string | null | undefined>;
-  /** Called when the server has replaced the token, before the new access token is used. */
-  save(refreshToken: string): unknown;
-}
 
 const logger = new Logger('CoApi');
 

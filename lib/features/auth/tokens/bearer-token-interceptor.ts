@@ -1,4 +1,5 @@
 import type { ClientRequest } from '../../../http/client-request.js';
+import { ContextKey } from '../../../http/context.js';
 import type {
   ClientResponse,
   ExchangeHandler,
@@ -11,6 +12,9 @@ import {
   type ExpirableTokenProvider,
 } from './expirable-token.js';
 import { isTokenCache, type CachedExpirableTokenProvider } from './token-cache.js';
+
+/** The call has been replayed after a 401. */
+const REPLAYED = new ContextKey<true>('replayed with a new token');
 
 /**
  * Sends a provider's token as `Authorization: Bearer …`, unless the request has that header. With a
@@ -51,16 +55,19 @@ export class BearerTokenInterceptor implements ExchangeInterceptor {
     next: ExchangeHandler,
   ): Promise<ClientResponse> {
     if (this.#latest?.token !== token) this.#latest = { token, header: `Bearer ${token.token}` };
+    const { call } = request;
+    // Read now, so that of two attempts in flight, each is replayed.
+    const replayed = call.get(REPLAYED);
     const sent = next(request.withHeader('authorization', this.#latest.header));
     const cache = this.#cache;
     if (!cache) return sent;
     return sent.then((response) => {
-      const { call } = request;
+      if (response.status !== 401 || replayed) return response;
       // After a redirect the first server has acted on the request, and the 401 is another URL's.
-      if (response.status !== 401 || call.redirected || call.reauthenticated) return response;
+      if (call.attemptOf({ response })?.redirected) return response;
       cache.evict(token, request);
       if (!request.replayable) return response;
-      call.reauthenticated = true;
+      call.context.set(REPLAYED, true);
       if (!Buffer.isBuffer(response.body)) response.body.on('error', () => {}).destroy();
       return this.intercept(request, next);
     });

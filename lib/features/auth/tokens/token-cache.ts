@@ -1,12 +1,14 @@
 import { channel } from 'node:diagnostics_channel';
 import { Logger } from '@nestjs/common';
+import type { FeatureContext } from '../../../client/feature-context.js';
 import { CoApiDefinitionError, InvalidValueError } from '../../../errors/coapi-error.js';
 import { describeFailure } from '../../../errors/redaction.js';
 import { Call } from '../../../http/call.js';
-import { Cancellation } from '../../../http/cancellation.js';
+import { Cancellation, unlessAborted } from '../../../http/cancellation.js';
 import type { ClientRequest } from '../../../http/client-request.js';
+import { inBackground } from '../../../http/context.js';
 import { secretsOf } from '../../../http/request-secrets.js';
-import { TokenError, unlessAborted, valueOf } from '../credentials.js';
+import { TokenError, valueOf } from '../credentials.js';
 import {
   toExpirableToken,
   type ExpirableToken,
@@ -26,7 +28,7 @@ export interface TokenMessage {
   readonly expireAt: number | undefined;
 }
 
-export const tokenChannel = channel('coapi:token');
+const tokenChannel = channel('coapi:token');
 
 /** The options of {@link CachedExpirableTokenProvider}. */
 export interface TokenCacheOptions {
@@ -126,7 +128,9 @@ export class CachedExpirableTokenProvider implements ExpirableTokenProvider {
     // Holds only if this fetch brings nothing better: the next comes after half the time left.
     const now = Date.now();
     kept.refreshAt = now + Math.max(MIN_REFRESH_PAUSE, (kept.token.expireAt - now) / 2);
-    this.#fetch(key, request).catch((failure: unknown) => {
+    const fetch = (): Promise<unknown> => this.#fetch(key, request);
+    // A token for all callers is no one's business. A provider by key may need its caller's stores.
+    (this.#key ? fetch() : inBackground(fetch)).catch((failure: unknown) => {
       const reason = describeFailure(failure, [kept.token.token, ...secretsOf(request)]);
       const client = request ? `${request.operation.client}: ` : '';
       logger.warn(`${client}a token could not be refreshed ahead of its expiry: ${reason}`);
@@ -180,7 +184,11 @@ export function isTokenCache(value: unknown): value is CachedExpirableTokenProvi
 
 /** The request without its caller's cancellation, for a fetch that other calls wait for too. */
 function detach(request: ClientRequest): ClientRequest {
-  const call = new Call(request.operation, request.call.settings);
-  call.inbound = request.call.inbound;
-  return request.within(call);
+  const { method, settings, context } = request.call;
+  return request.within(new Call(method, settings, false, context));
+}
+
+/** Calls may wait without limit, but a shared fetch that hangs would block all later ones. */
+export function fetchTimeoutOf({ settings }: FeatureContext): number {
+  return settings.values.timeout || DEFAULT_FETCH_TIMEOUT;
 }

@@ -1,11 +1,71 @@
 import { GetExchange, remote } from '../../../contract/exchange-decorators.js';
 import type { ResponseEntity } from '../../../contract/exchange-options.js';
 import { PathVariable, RequestParam } from '../../../contract/parameter-decorators.js';
-import type { DiscoverySettings } from '../../../discovery/discovery-settings.js';
-import { CoApiError } from '../../../errors/coapi-error.js';
+import { CoApiError, InvalidValueError } from '../../../errors/coapi-error.js';
+import { list, text } from '../../../schema/leaves.js';
+import { leaf, type Values } from '../../../schema/schema.js';
 import type { ServiceInstance } from '../../balancer/service-instance.js';
+import { defineDiscoveryType, scheme } from '../discovery.js';
 import { instanceUrl } from '../instance-url.js';
-import { entriesWith, metadataOf, schemeOf, weightOf, type RegistryServer } from '../registry.js';
+import {
+  checkRegistry,
+  createRegistry,
+  entriesWith,
+  metadataOf,
+  registryFields,
+  schemeOf,
+  weightOf,
+  type RegistryServer,
+} from '../registry.js';
+
+declare module '../discovery.js' {
+  interface DiscoveryTypes {
+    consul: true;
+  }
+
+  interface DiscoverySettings {
+    /** Consul: the ACL token. */
+    token?: string;
+    /** Consul: default the agent's own. */
+    datacenter?: string;
+    /** Consul: the admin partition. */
+    partition?: string;
+    /** Consul: only instances that have all of these tags. */
+    tags?: string | readonly string[];
+  }
+}
+
+const token = leaf(
+  (value): string => {
+    const given = text.parse(value);
+    if (/^[!-~]*$/.test(given)) return given;
+    throw new InvalidValueError('must be printable ASCII, with no space or line break.');
+  },
+  { secret: true },
+);
+
+const fields = {
+  ...registryFields,
+  scheme,
+  namespace: text,
+  token,
+  datacenter: text,
+  partition: text,
+  tags: list(text),
+};
+
+/** HashiCorp Consul. */
+export const consul = defineDiscoveryType({
+  type: 'consul',
+  fields,
+  check: checkRegistry('http://localhost:8500'),
+  create: (settings, context) =>
+    createRegistry({ name: 'Consul', path: '/' }, settings, context, (connect, credentials) => {
+      const auth = credentials && { type: 'basic' as const, ...credentials };
+      const headers = settings.token ? { 'x-consul-token': settings.token } : undefined;
+      return new ConsulServer(connect(ConsulApi, { auth, headers }), settings);
+    }),
+});
 
 interface Placed {
   Address?: string;
@@ -13,7 +73,7 @@ interface Placed {
 }
 
 /** An instance as Consul lists it. */
-export interface ConsulEntry {
+interface ConsulEntry {
   Node?: Placed & { Node?: string };
   Service?: Placed & {
     ID?: string;
@@ -25,7 +85,7 @@ export interface ConsulEntry {
 }
 
 /** What narrows a list. */
-export interface ConsulQuery {
+interface ConsulQuery {
   passing: boolean;
   dc?: string;
   ns?: string;
@@ -33,7 +93,7 @@ export interface ConsulQuery {
 }
 
 /** The part of Consul's HTTP API that reads instances. */
-export abstract class ConsulApi {
+abstract class ConsulApi {
   @GetExchange('/v1/health/service/{name}', { accept: 'application/json', returns: 'entity' })
   health(
     @PathVariable('name') name: string,
@@ -44,10 +104,10 @@ export abstract class ConsulApi {
 }
 
 /** One Consul agent. */
-export class ConsulServer implements RegistryServer<ConsulEntry> {
+class ConsulServer implements RegistryServer<ConsulEntry> {
   constructor(
     private readonly api: ConsulApi,
-    private readonly settings: DiscoverySettings,
+    private readonly settings: Values<typeof fields>,
   ) {}
 
   async entriesOf(serviceId: string): Promise<ConsulEntry[]> {
@@ -60,8 +120,7 @@ export class ConsulServer implements RegistryServer<ConsulEntry> {
       throw new CoApiError(`the token needs service:read on ${serviceId}, and node:read`);
     }
     // The `tag` parameter is deprecated.
-    const wanted = [tags].flat();
-    return entries.filter(({ Service }) => wanted.every((tag) => Service?.Tags?.includes(tag)));
+    return entries.filter(({ Service }) => tags.every((tag) => Service?.Tags?.includes(tag)));
   }
 
   toInstance({ Node: node, Service: service }: ConsulEntry): ServiceInstance {

@@ -1,10 +1,12 @@
 import type { SrvRecord } from 'node:dns';
 import { once } from 'node:events';
-import { connect } from 'node:net';
+import { connect, isIP } from 'node:net';
 import { urlToHttpOptions } from 'node:url';
-import type { DiscoverySettings } from '../../../discovery/discovery-settings.js';
+import { expected, integer, list, oneOf, period, text } from '../../../schema/leaves.js';
+import { leaf, type Values } from '../../../schema/schema.js';
 import type { DiscoveryClient } from '../../balancer/discovery-feed.js';
 import type { ServiceInstance } from '../../balancer/service-instance.js';
+import { defineDiscoveryType, scheme } from '../discovery.js';
 import { instanceUrl } from '../instance-url.js';
 import { DnsRecords } from './dns-records.js';
 import { candidatesOf, systemSearchList, type SearchList } from './search-list.js';
@@ -13,20 +15,75 @@ const DEFAULT_TIMEOUT = 2000;
 /** RFC 2782 gives weight 0 a very small chance beside other weights, and not none. */
 const LEAST_WEIGHT = 0.01;
 
-type DnsSettings = DiscoverySettings & {
-  servers?: readonly string[];
-  searchDomains?: readonly string[];
-  timeout?: number;
+declare module '../discovery.js' {
+  interface DiscoveryTypes {
+    dns: true;
+  }
+
+  interface DiscoverySettings {
+    /** DNS: the name to look up, where `{service}` is the service id. Default `{service}`. */
+    name?: string;
+    /** DNS: the port of the instances. With it A and AAAA records are read, and without it SRV. */
+    port?: number;
+    /** DNS: read only this kind of record. */
+    record?: 'A' | 'AAAA' | 'SRV';
+    /** DNS: the name servers, each an IP address with an optional port. Default the system's. */
+    servers?: string | readonly string[];
+    /** DNS: the domains that complete a short name. Default the system's. */
+    searchDomains?: string | readonly string[];
+  }
+}
+
+const nameServer = leaf((value): string => {
+  const server = text.parse(value);
+  const [, v6, v4, port = '53'] = /^(?:\[(.+)\]|([\d.]+))(?::(\d+))?$/.exec(server) ?? [];
+  if (isIP(v6 ?? v4 ?? server) && Number(port) > 0 && Number(port) <= 65_535) return server;
+  throw expected('an IP address with an optional port, such as 10.0.0.2 or [::1]:8600', value);
+});
+
+const dnsName = leaf((value): string => {
+  const name = text.parse(value);
+  if (/^([\p{L}\p{N}_-]+(\.|$))+$/u.test(name.replaceAll('{service}', 'x'))) return name;
+  throw expected('a DNS name, with no scheme or port', value);
+});
+
+const fields = {
+  timeout: period,
+  scheme,
+  name: dnsName,
+  port: integer(1, 65_535),
+  record: oneOf('A', 'AAAA', 'SRV'),
+  servers: list(nameServer),
+  searchDomains: list(dnsName),
 };
 
+/** A, AAAA or SRV records. */
+export const dns = defineDiscoveryType({
+  type: 'dns',
+  fields,
+  check({ record, port }, { report, nameOf }) {
+    if (record === 'SRV' && port !== undefined)
+      report(`${nameOf('port')} has no meaning for SRV records, which hold their own. Remove it.`);
+    if (record && record !== 'SRV' && port === undefined)
+      report(
+        `${nameOf('port')} is missing. ${record} records hold none: set it, or use SRV records.`,
+      );
+  },
+  create(settings, context) {
+    const client = new DnsDiscoveryClient(settings);
+    context.onClose(() => client.close());
+    return client;
+  },
+});
+
 /** Finds instances in A and AAAA records when it is given a port, and else in SRV records. */
-export class DnsDiscoveryClient implements DiscoveryClient {
+class DnsDiscoveryClient implements DiscoveryClient {
   private readonly records: DnsRecords;
   private readonly search: SearchList;
   private readonly scheme: string;
   private readonly timeout: number;
 
-  constructor(private readonly settings: DnsSettings) {
+  constructor(private readonly settings: Values<typeof fields>) {
     const system = systemSearchList();
     this.search = { ...system, domains: settings.searchDomains ?? system.domains };
     this.scheme = settings.scheme ?? 'http';
@@ -94,7 +151,7 @@ export class DnsDiscoveryClient implements DiscoveryClient {
 }
 
 /** Whether one of the instances accepts a connection in time. Nothing is sent. */
-export async function anyReachable(
+async function anyReachable(
   instances: readonly ServiceInstance[],
   timeout: number,
 ): Promise<boolean> {

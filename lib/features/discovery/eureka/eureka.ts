@@ -1,10 +1,49 @@
 import { GetExchange, HttpExchange, remote } from '../../../contract/exchange-decorators.js';
 import type { ResponseEntity } from '../../../contract/exchange-options.js';
 import { PathVariable } from '../../../contract/parameter-decorators.js';
-import type { DiscoverySettings } from '../../../discovery/discovery-settings.js';
+import { flag } from '../../../schema/leaves.js';
+import type { Values } from '../../../schema/schema.js';
 import type { ServiceInstance } from '../../balancer/service-instance.js';
+import { defineDiscoveryType } from '../discovery.js';
 import { instanceUrl } from '../instance-url.js';
-import { entriesWith, metadataOf, type RegistryServer } from '../registry.js';
+import {
+  checkRegistry,
+  createRegistry,
+  entriesWith,
+  metadataOf,
+  registryFields,
+  type RegistryServer,
+} from '../registry.js';
+
+declare module '../discovery.js' {
+  interface DiscoveryTypes {
+    eureka: true;
+  }
+
+  interface DiscoverySettings {
+    /** Eureka: call instances at their IP address rather than their host name. */
+    preferIpAddress?: boolean;
+  }
+}
+
+const fields = { ...registryFields, preferIpAddress: flag };
+
+/** Netflix Eureka. */
+export const eureka = defineDiscoveryType({
+  type: 'eureka',
+  fields,
+  check: checkRegistry('http://localhost:8761/eureka'),
+  create: (settings, context) =>
+    createRegistry(
+      { name: 'Eureka', path: '/eureka' },
+      settings,
+      context,
+      (connect, credentials) => {
+        const auth = credentials && { type: 'basic' as const, ...credentials };
+        return new EurekaServer(connect(EurekaApi, { auth }), settings);
+      },
+    ),
+});
 
 interface EurekaPort {
   $?: number | string;
@@ -12,7 +51,7 @@ interface EurekaPort {
 }
 
 /** An instance as Eureka lists it. */
-export interface EurekaInstance {
+interface EurekaInstance {
   status: string;
   instanceId?: string;
   hostName?: string;
@@ -27,13 +66,13 @@ export interface EurekaInstance {
 type OneOrMany<T> = T | T[];
 
 /** An application as Eureka lists it. */
-export interface EurekaApplication {
+interface EurekaApplication {
   instance?: OneOrMany<EurekaInstance>;
 }
 
 /** The part of Eureka's REST API that reads instances. */
 @HttpExchange({ accept: 'application/json' })
-export abstract class EurekaApi {
+abstract class EurekaApi {
   @GetExchange('/apps/{name}', { returns: 'entity', acceptStatus: [404] })
   application(
     @PathVariable('name') name: string,
@@ -50,10 +89,10 @@ export abstract class EurekaApi {
 }
 
 /** One Eureka server. */
-export class EurekaServer implements RegistryServer<EurekaInstance> {
+class EurekaServer implements RegistryServer<EurekaInstance> {
   constructor(
     private readonly api: EurekaApi,
-    private readonly settings: DiscoverySettings,
+    private readonly settings: Values<typeof fields>,
   ) {}
 
   async entriesOf(serviceId: string): Promise<EurekaInstance[]> {

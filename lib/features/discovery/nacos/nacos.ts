@@ -9,22 +9,65 @@ import {
   RequestHeader,
   RequestParam,
 } from '../../../contract/parameter-decorators.js';
-import type { DiscoverySettings } from '../../../discovery/discovery-settings.js';
 import { CoApiResponseError } from '../../../errors/call-errors.js';
 import { CoApiError } from '../../../errors/coapi-error.js';
+import { list, text } from '../../../schema/leaves.js';
+import type { Values } from '../../../schema/schema.js';
 import type { ServiceInstance } from '../../balancer/service-instance.js';
+import { defineDiscoveryType, scheme } from '../discovery.js';
 import { instanceUrl } from '../instance-url.js';
 import {
+  checkRegistry,
+  createRegistry,
   entriesWith,
   metadataOf,
+  registryFields,
   schemeOf,
   weightOf,
   type Credentials,
   type RegistryServer,
 } from '../registry.js';
 
+declare module '../discovery.js' {
+  interface DiscoveryTypes {
+    nacos: true;
+  }
+
+  interface DiscoverySettings {
+    /** Nacos: the group of the services. Default `DEFAULT_GROUP`. */
+    group?: string;
+    /** Nacos: only instances of these clusters. */
+    clusters?: string | readonly string[];
+    /** Nacos: the path that the server is under, when `url` has none. Default `/nacos`. */
+    contextPath?: string;
+  }
+}
+
+const fields = {
+  ...registryFields,
+  scheme,
+  namespace: text,
+  group: text,
+  clusters: list(text),
+  contextPath: text,
+};
+
+/** Alibaba Nacos. */
+export const nacos = defineDiscoveryType({
+  type: 'nacos',
+  fields,
+  check: checkRegistry('http://localhost:8848/nacos'),
+  create: (settings, context) =>
+    createRegistry(
+      { name: 'Nacos', path: settings.contextPath ?? '/nacos' },
+      settings,
+      context,
+      (connect, credentials) => new NacosServer(connect(NacosApi), settings, credentials),
+    ),
+});
+
 /** An instance as Nacos lists it. */
-export interface NacosInstance {
+interface NacosInstance {
   ip: string;
   port?: number;
   weight?: number;
@@ -35,7 +78,7 @@ export interface NacosInstance {
 
 /** The part of Nacos's Open API that reads instances. Its versions differ in routes and wrapping. */
 @HttpExchange({ accept: 'application/json' })
-export abstract class NacosApi {
+abstract class NacosApi {
   @PostExchange('/{route}/login', { contentType: 'application/x-www-form-urlencoded' })
   login(
     @PathVariable('route', { keepSlashes: true }) route: string,
@@ -68,14 +111,14 @@ const NO_SUCH_ROUTE = [404, 410, 501];
 const TOKEN_REFUSED = [401, 403];
 
 /** One Nacos server. */
-export class NacosServer implements RegistryServer<NacosInstance> {
+class NacosServer implements RegistryServer<NacosInstance> {
   #version: Version = V3;
   #authorization?: Promise<string>;
   readonly #credentials?: Credentials;
 
   constructor(
     private readonly api: NacosApi,
-    private readonly settings: DiscoverySettings,
+    private readonly settings: Values<typeof fields>,
     credentials?: Credentials,
   ) {
     this.#credentials = credentials;

@@ -1,0 +1,133 @@
+import { InvalidValueError } from '../errors/coapi-error.js';
+import { describeFailure } from '../errors/redaction.js';
+import type { CallSettings, MethodInfo } from '../http/call.js';
+import type { ClientRequest } from '../http/client-request.js';
+import type { ExchangeHandler, Transport } from '../http/interceptor.js';
+import type { ResolvedSettings } from '../settings/resolved-settings.js';
+import { limitsOf, type ClientValues } from './client-settings.js';
+import type { FeatureContext } from './feature-context.js';
+import type { Feature, ResultStep, Stage, Step } from './feature.js';
+
+type Settings = ResolvedSettings<ClientValues>;
+type StepFactory = ReturnType<Feature['create']>;
+
+/** The features of one client. Each is created when a setting first turns it on. */
+export class ClientFeatures {
+  readonly #factories = new Map<Feature, StepFactory>();
+
+  constructor(
+    readonly list: readonly Feature[],
+    readonly context: FeatureContext,
+    readonly transport: Transport,
+  ) {}
+
+  /** The feature's setting among `settings`. One that cannot change stays as it was at start-up. */
+  settingOf(
+    { key, schema, scope = 'client', default: unset }: Feature,
+    settings: Settings,
+  ): unknown {
+    if (!schema) return true;
+    const source = scope === 'client' ? this.context.settings : settings;
+    return source.values[key] ?? unset ?? false;
+  }
+
+  /** The feature's step for a method, if it is on and has one. What its code throws is reported. */
+  stepOf(feature: Feature, setting: unknown, method: MethodInfo): Step | undefined {
+    if (setting === false) return undefined;
+    try {
+      return this.#factoryOf(feature)?.(setting, method);
+    } catch (error) {
+      const { client, method: name } = method.operation;
+      const place = this.#factories.has(feature) ? `${client}.${name}` : client;
+      this.context.report(`${place}: ${feature.key} cannot be set up: ${describeFailure(error)}`);
+      return undefined;
+    }
+  }
+
+  #factoryOf(feature: Feature): StepFactory | undefined {
+    if (this.#factories.has(feature)) return this.#factories.get(feature);
+    const { components, settings, nameOf, app } = this.context;
+    // It would report as missing what has been reported as wrong.
+    if (!app.started && settings.refused(feature.key)) return undefined;
+    const context = this.context.with({ nameOf: (...path) => nameOf(feature.key, ...path) });
+    const setting = this.settingOf(feature, settings);
+    let factory!: StepFactory;
+    const problems = components.collect(() => {
+      factory = feature.create(context, setting === false ? undefined : setting);
+    });
+    components.report(...problems);
+    // After start-up, each use of a feature that cannot work has to hear of it.
+    if (problems.length > 0 && app.started) return undefined;
+    this.#factories.set(feature, factory);
+    return factory;
+  }
+}
+
+/** The steps that the calls of one method pass, for one state of its settings. */
+export class Chain {
+  readonly limits: CallSettings;
+  /** Those of the `result` stage. */
+  readonly resultSteps: ResultStep[] = [];
+  /** By the position of their feature. */
+  readonly #steps: (Step | undefined)[];
+  #handler: ExchangeHandler | undefined;
+
+  /** It keeps the steps of `base`, and so their state, where their setting is the `same`. */
+  constructor(
+    private readonly features: ClientFeatures,
+    readonly method: MethodInfo,
+    readonly settings: Settings,
+    base?: Chain,
+    same: (a: unknown, b: unknown) => boolean = Object.is,
+  ) {
+    this.limits = limitsOf(settings.values);
+    this.#steps = features.list.map((feature, at) => {
+      const setting = features.settingOf(feature, settings);
+      const kept = base && same(setting, features.settingOf(feature, base.settings));
+      const step = kept ? base.#steps[at] : features.stepOf(feature, setting, method);
+      if (step && feature.stage === 'result') this.resultSteps.push(step as ResultStep);
+      return step;
+    });
+  }
+
+  /** Sends a request through the other three stages, and the transport. */
+  readonly send: ExchangeHandler = (request) => {
+    const { components } = this.features.context;
+    const handler = (this.#handler ??= this.#link());
+    if (components.ready) return handler(request);
+    return components.whenReady(request.call).then(() => handler(request));
+  };
+
+  /** The chain of one call with options. Throws an `InvalidValueError` for wrong ones. */
+  forCall(options: object): Chain {
+    const settings = this.settings.overlay([options]);
+    let chain!: Chain;
+    const problems = this.features.context.components.collect(() => {
+      chain = new Chain(this.features, this.method, settings, this);
+    });
+    if (problems.length > 0) throw new InvalidValueError(problems.join(' '));
+    return chain;
+  }
+
+  #link(): ExchangeHandler {
+    const { list, transport } = this.features;
+    const stage = (name: Stage, last: ExchangeHandler): ExchangeHandler =>
+      list.reduceRight((next, feature, at): ExchangeHandler => {
+        const step = feature.stage === name && (this.#steps[at] as Step<'call'> | undefined);
+        return step ? (request) => step(request, next) : next;
+      }, last);
+    const network = stage('network', (request) => {
+      request.call.requests.push(request);
+      return transport.send(inAttempt(request));
+    });
+    const attempt = stage('attempt', (request) =>
+      request.call.aborted ? Promise.reject(request.call.reason) : network(inAttempt(request)),
+    );
+    return stage('call', attempt);
+  }
+}
+
+/** Each request that leaves the `attempt` stage is an attempt. The load balancer starts its own. */
+function inAttempt(request: ClientRequest): ClientRequest {
+  return request.state.attempt ? request : request.startAttempt();
+}

@@ -1,0 +1,115 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Contract, MethodDescription } from '../contract/contract.js';
+import { CONTRACT_OPTIONS, unknownOptions } from '../contract/method-checker.js';
+import { reportInvalid } from '../errors/coapi-error.js';
+import { didYouMean } from '../errors/nearest-name.js';
+import type { MethodInfo, Operation } from '../http/call.js';
+import { NO_SPELLINGS, withSpellings } from '../http/headers.js';
+import type { RequestDefaults } from '../http/request-draft.js';
+import { settingsIn } from '../schema/schema.js';
+import type { ResolvedSettings } from '../settings/resolved-settings.js';
+import { Chain, type ClientFeatures } from './chain.js';
+import type { ClientValues } from './client-settings.js';
+import type { FeatureContext } from './feature-context.js';
+import type { CompiledMethod } from './method-invoker.js';
+import { compilePlan, type ClientDefaults } from './request/request-plan.js';
+
+type Settings = ResolvedSettings<ClientValues>;
+
+/** A client's methods, compiled against one state of its settings. */
+export interface CompiledClient {
+  readonly defaults: RequestDefaults;
+  /** For the direct use of its HttpClient. */
+  readonly chain: Chain;
+  /** In the order of the contract's methods. */
+  readonly methods: readonly CompiledMethod[];
+}
+
+/** Compiles a client's methods, and reports their mistakes. Steps that need no change are those of `before`. */
+export function compileClient(
+  api: Contract,
+  features: ClientFeatures,
+  settings: Settings,
+  before?: CompiledClient,
+): CompiledClient {
+  const { client, app, components } = features.context;
+  const { placeholders } = app.tree;
+  const problems: string[] = [];
+  const defaults = defaultsOf(settings);
+  const environment = { client, defaults, expand: (text: string) => placeholders.expandText(text) };
+  const names = settingsIn(settings.schema, 'method');
+  const chainOf = (method: MethodInfo, own: Settings, base?: Chain): Chain =>
+    new Chain(features, method, own, base, isDeepStrictEqual);
+
+  const direct = methodInfo(api, { client, method: 'request' });
+  const chain = chainOf(direct, settings, before?.chain);
+  const methods = features.context.methods.map((method, at) => {
+    const plan = compilePlan(method, environment, problems);
+    const layers = settingLayers(method, names);
+    const own = reportInvalid(
+      () => (layers.length > 0 ? settings.overlay(layers, placeholders) : settings),
+      (reason) => problems.push(`${method.label}: ${reason}`),
+    );
+    for (const key of unknownOptions(method, names)) {
+      const cure = Object.hasOwn(settings.schema.fields, key)
+        ? ' Set it on the client.'
+        : didYouMean(key, [...CONTRACT_OPTIONS, ...names]);
+      problems.push(`${method.label}: ${key} is no option.${cure}`);
+    }
+    const info = methodInfo(api, plan.operation, method);
+    return { plan, chain: chainOf(info, own ?? settings, before?.methods[at]!.chain) };
+  });
+  components.report(...problems, ...addressProblems(features.context, settings, methods));
+  return { defaults: { ...defaults, call: chain.limits, chain: chain.send }, chain, methods };
+}
+
+function defaultsOf({ values, entries }: Settings): ClientDefaults {
+  const { baseUrl, headers = {}, query = {}, pathVariables = {}, versioning } = values;
+  const names = entries.map(({ path, key }) => (path[0] === 'headers' ? key : undefined));
+  const spellings = withSpellings(NO_SPELLINGS, [...names, versioning?.header]);
+  return { baseUrl, headers, spellings, query, pathVariables, versioning };
+}
+
+/** The settings among the options of a method and its classes, the weakest layer first. */
+function settingLayers({ layers, options }: MethodDescription, names: readonly string[]): object[] {
+  const strongest = options as Record<string, unknown>;
+  if (names.every((name) => strongest[name] === undefined)) return [];
+  // A class's `false` is only its methods' default. One that sets the option keeps the client's fields.
+  const counts = ([name, value]: [string, unknown]): boolean =>
+    names.includes(name) && (value !== false || strongest[name] === false);
+  return layers.map((layer) => Object.fromEntries(Object.entries(layer).filter(counts)));
+}
+
+function methodInfo(api: Contract, operation: Operation, method?: MethodDescription): MethodInfo {
+  const metadata = (given: unknown): unknown => {
+    const key: unknown = typeof given === 'function' ? Reflect.get(given, 'KEY') : given;
+    const body: unknown = method && Reflect.get(method.declaredOn, method.name);
+    const own: unknown = body && Reflect.getMetadata(key, body);
+    return own === undefined ? Reflect.getMetadata(key, api) : own;
+  };
+  return { operation, options: method?.options ?? {}, metadata } as MethodInfo;
+}
+
+function addressProblems(
+  { client, nameOf }: FeatureContext,
+  settings: Settings,
+  methods: readonly CompiledMethod[],
+): string[] {
+  const { baseUrl, version, versioning = {} } = settings.values;
+  const problems: string[] = [];
+  const stranded = methods.find(({ plan }) => !plan.bringsBaseUrl)?.plan.operation.method;
+  if (stranded && baseUrl === undefined && !settings.has('baseUrl') && !settings.has('serviceId')) {
+    problems.push(
+      `${client}: has no base URL for ${stranded}(). Set ${nameOf('baseUrl')}, or a serviceId.`,
+    );
+  }
+  if (Object.keys(versioning).length > 1) {
+    problems.push(
+      `${nameOf('versioning')} names several places. Keep one of header, query and pathSegment.`,
+    );
+  }
+  if (version !== undefined && !settings.has('versioning')) {
+    problems.push(`${client}: has a version, but no place for it. Set ${nameOf('versioning')}.`);
+  }
+  return problems;
+}

@@ -1,0 +1,225 @@
+import type { AxiosInstance } from 'axios';
+import type { CoApiCallError } from '../errors/call-errors.js';
+import { InvalidValueError } from '../errors/coapi-error.js';
+import { parseBaseUrl } from '../http/base-url.js';
+import type { CallSettings } from '../http/call.js';
+import type { Codec } from '../http/codec/media-type.js';
+import { toText } from '../http/codec/text-value.js';
+import { headerName, headerValue } from '../http/headers.js';
+import type { Transport } from '../http/interceptor.js';
+import type { VersioningSettings } from '../http/request-draft.js';
+import {
+  callback,
+  checked,
+  component,
+  components,
+  duration,
+  flag,
+  integer,
+  list,
+  nameOrComponent,
+  oneOf,
+  size,
+  text,
+  type Duration,
+  type InstanceOrClass,
+} from '../schema/leaves.js';
+import {
+  dictionary,
+  leaf,
+  section,
+  type FieldsOf,
+  type Schema,
+  type Values,
+} from '../schema/schema.js';
+import { connectionFields, type ConnectionOptions } from '../transport/connection-settings.js';
+import type {
+  ClientDefinition,
+  ClientMode,
+  HttpExchangeAdapterFactory,
+} from './exchange-adapter.js';
+
+/** Changes a client's Axios instance, once, at start-up. */
+export interface HttpClientCustomizer {
+  customize(axiosInstance: AxiosInstance, definition: ClientDefinition): void;
+}
+
+type Scalar = string | number | boolean;
+
+/** The settings of a client that belong to no feature. */
+export interface CoreSettings extends ConnectionOptions {
+  /** `http://…`, `https://…`, or `lb://<service id>`, with an optional base path. */
+  baseUrl?: string;
+  /** Short for `baseUrl: 'lb://<serviceId>'`. */
+  serviceId?: string;
+  /** Takes the host of `baseUrl` for a service id. */
+  loadBalanced?: boolean;
+  /** The group whose settings this client shares. */
+  group?: string;
+  /** Default `auto`. */
+  mode?: ClientMode;
+  /** Decides what the methods return, in place of the mode's own factory. */
+  adapterFactory?: InstanceOrClass<HttpExchangeAdapterFactory>;
+  /** Headers for every call; `null` removes an inherited one. */
+  headers?: Readonly<Record<string, Scalar | null | undefined>>;
+  /** Query values for every call that does not give its own. */
+  query?: Readonly<Record<string, Scalar | readonly Scalar[] | null | undefined>>;
+  /** Values for the `{variables}` that no argument fills. */
+  pathVariables?: Readonly<Record<string, Scalar | null | undefined>>;
+  /** The API version. */
+  version?: string | number;
+  /** Where the version goes. */
+  versioning?: VersioningSettings;
+  /** The deadline of a whole call; for a stream, until its headers. Default `30s`; 0 is none. */
+  timeout?: Duration;
+  /** For making a connection, per attempt. Default `5s`. */
+  connectTimeout?: Duration;
+  /** The longest silence of the server, per attempt. Default: none. */
+  readTimeout?: Duration;
+  /** Decompressed bytes of a buffered body. Default `64mb`. */
+  maxResponseSize?: number | string;
+  /** Bytes of one streamed item. Default `16mb`. */
+  maxItemSize?: number | string;
+  /** Default 10. With 0, a redirect is an error status. */
+  maxRedirects?: number;
+  /** Default `undici`. `node` is Axios's own adapter. */
+  transport?: 'undici' | 'node' | InstanceOrClass<Transport>;
+  /** Instances, functions, classes or provider tokens. Those of all layers add up. */
+  customizers?: readonly (
+    InstanceOrClass<HttpClientCustomizer> | HttpClientCustomizer['customize'] | string | symbol
+  )[];
+  /** Encoders and decoders that go ahead of the built-in ones. */
+  codecs?: readonly Codec[];
+  /** Error statuses that resolve instead of failing. */
+  acceptStatus?: readonly number[];
+  /** Gives the error that a failed call rejects with. */
+  errorMapper?: (error: CoApiCallError) => Error;
+  /** The proxy skips Axios, which makes a call much cheaper. */
+  bypassAxios?: boolean;
+}
+
+/**
+ * The settings of a client, a group, or all clients. Any text may hold `${key}` or `${key:default}`.
+ * Each feature adds its own setting to this interface.
+ */
+export interface ClientSettings extends CoreSettings {}
+
+/** The settings tree: the same in `forRoot` and under `coapi` in `ConfigService`. */
+export interface CoApiSettings {
+  /** The mode of clients that set none. Default `auto`. */
+  mode?: ClientMode;
+  /** Logs each client's settings at start-up, and each attempt. */
+  debug?: boolean;
+  /** For every client. */
+  defaults?: ClientSettings;
+  /** For the clients whose `group` names them. */
+  groups?: Readonly<Record<string, ClientSettings>>;
+  /** By client name. */
+  clients?: Readonly<Record<string, ClientSettings>>;
+}
+
+/** A client's settings, checked and merged, with durations and sizes as numbers. */
+export type ClientValues = Values<typeof clientFields> & Readonly<Record<string, unknown>>;
+
+/** In milliseconds and bytes; 0 is no limit. */
+export const DEFAULT_LIMITS = {
+  timeout: 30_000,
+  connectTimeout: 5000,
+  readTimeout: 0,
+  maxResponseSize: 64 * 2 ** 20,
+  maxItemSize: 16 * 2 ** 20,
+  maxRedirects: 10,
+};
+
+type Given<K extends keyof CoreSettings> = NonNullable<CoreSettings[K]>;
+
+const live = <S extends Schema>(schema: S): S => ({ ...schema, live: true });
+const perMethod = <S extends Schema>(schema: S): S => ({ ...schema, scope: 'method' });
+const perCall = <S extends Schema>(schema: S): S => ({ ...schema, scope: 'call' });
+
+const headerKey = checked((value) => headerName(toText(value)));
+/** A header's name, as it was written. */
+export const writtenHeaderName = leaf((value) => headerKey.parse(value) && toText(value));
+const wellFormed = checked(toText);
+
+const serviceId = leaf((value): string => {
+  const id = text.parse(value);
+  if (/^[\w.~-]+$/.test(id)) return id;
+  throw new InvalidValueError(
+    'must be a name of letters, digits, dots, hyphens and underscores. For a URL, use baseUrl.',
+  );
+});
+
+const codec = leaf(
+  (value): Codec => {
+    const { mediaType, encode, decode } = Object(value) as Partial<Codec>;
+    if (typeof mediaType === 'string' && typeof (encode ?? decode) === 'function')
+      return value as Codec;
+    throw new InvalidValueError('must have a mediaType, and an encode() or decode() method.');
+  },
+  { codeOnly: true },
+);
+
+const mode = oneOf('sync', 'reactive', 'auto');
+const hidden = { secret: true };
+
+export const clientFields = {
+  baseUrl: live(
+    leaf((value) => parseBaseUrl(text.parse(value instanceof URL ? value.href : value))),
+  ),
+  serviceId: live(serviceId),
+  loadBalanced: live(flag),
+  group: text,
+  mode,
+  adapterFactory: component<Given<'adapterFactory'>>('create'),
+  headers: live(
+    dictionary(
+      checked((value) => headerValue('value', toText(value)), hidden),
+      headerKey.parse,
+    ),
+  ),
+  query: live(
+    dictionary(
+      checked((value) => (Array.isArray(value) ? value.map(toText) : toText(value)), hidden),
+    ),
+  ),
+  pathVariables: live(dictionary(checked(toText, hidden))),
+  version: perMethod(wellFormed),
+  versioning: live(
+    section<VersioningSettings>()(
+      { header: writtenHeaderName, query: wellFormed, pathSegment: integer(0) },
+      { exclusive: true },
+    ),
+  ),
+  timeout: perCall(duration),
+  connectTimeout: live(duration),
+  readTimeout: live(duration),
+  maxResponseSize: live(size),
+  maxItemSize: live(size),
+  maxRedirects: live(integer(0)),
+  transport: nameOrComponent(
+    oneOf('undici', 'node'),
+    component<InstanceOrClass<Transport>>('send'),
+  ),
+  ...connectionFields,
+  customizers: components<Given<'customizers'>[number]>('customize'),
+  codecs: list(codec),
+  acceptStatus: perMethod(list(integer(300, 599))),
+  errorMapper: callback<Given<'errorMapper'>>('(error) => Error'),
+  bypassAxios: flag,
+} satisfies FieldsOf<CoreSettings>;
+
+/** The settings at the top of the tree. */
+export const rootFields = { enabled: flag, mode, debug: flag };
+
+/** The limits that the settings give a call. */
+export function limitsOf(values: ClientValues): CallSettings {
+  const limits = {
+    ...DEFAULT_LIMITS,
+    acceptStatus: values.acceptStatus ?? [],
+    version: values.version,
+  };
+  for (const name of Object.keys(DEFAULT_LIMITS) as (keyof typeof DEFAULT_LIMITS)[])
+    limits[name] = values[name] ?? limits[name];
+  return limits;
+}

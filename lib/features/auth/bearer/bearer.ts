@@ -1,0 +1,90 @@
+import { identityOf, sharingKey, type FeatureContext } from '../../../client/feature-context.js';
+import type { Step } from '../../../client/feature.js';
+import type { ClientRequest } from '../../../http/client-request.js';
+import {
+  callback,
+  component,
+  integer,
+  secret,
+  type InstanceOrClass,
+} from '../../../schema/leaves.js';
+import type { Values } from '../../../schema/schema.js';
+import { defineAuthType } from '../auth.js';
+import { fixedHeader } from '../credentials.js';
+import { FieldCheck } from '../field-check.js';
+import { BearerTokenInterceptor } from '../tokens/bearer-token-interceptor.js';
+import { checkToken, type ExpirableTokenProvider } from '../tokens/expirable-token.js';
+import {
+  CachedExpirableTokenProvider,
+  fetchTimeoutOf,
+  isTokenCache,
+} from '../tokens/token-cache.js';
+
+declare module '../auth.js' {
+  interface AuthTypes {
+    bearer: true;
+  }
+
+  interface AuthSettings {
+    /** `bearer`: a fixed token. */
+    token?: string;
+    /** `bearer`: where tokens come from, as an instance or an injectable class. They are cached. */
+    provider?: InstanceOrClass<ExpirableTokenProvider>;
+    /** `bearer`, with `provider`: whose token a request needs, as text or a number. */
+    key?: (request: ClientRequest) => unknown;
+    /** `bearer`, with `key`: how many tokens are kept. Default 10,000. */
+    maxKeys?: number;
+  }
+}
+
+const fields = {
+  token: secret,
+  provider: component<InstanceOrClass<ExpirableTokenProvider>>('getToken'),
+  key: callback<(request: ClientRequest) => unknown>('(request) => string'),
+  maxKeys: integer(1, 10_000_000),
+};
+
+/** A fixed token, or those of a provider. */
+export const bearer = defineAuthType({
+  type: 'bearer',
+  fields,
+  check(settings, context) {
+    const check = new FieldCheck(settings, context);
+    check.goWith('provider', ['key']);
+    check.goWith('key', ['maxKeys']);
+    check.needOne('token', 'provider', 'auth.type bearer');
+  },
+  create(settings, context) {
+    if (settings.provider) return fromProvider(settings, context);
+    const header = (): Step<'attempt'> =>
+      fixedHeader('authorization', `Bearer ${checkToken(settings.token)}`);
+    return new FieldCheck(settings, context).valid('token', header);
+  },
+});
+
+/** The cache in front of the provider is shared by the clients with the same provider and key. */
+function fromProvider(
+  { provider: reference, key, maxKeys }: Values<typeof fields>,
+  context: FeatureContext,
+): Step<'attempt'> {
+  const { nameOf } = context;
+  if (key && isTokenCache(typeof reference === 'function' ? reference.prototype : reference)) {
+    context.report(`${nameOf('key')} is set for a provider that is a cache. Give the key to it.`);
+  }
+  const provider = context.resolve<ExpirableTokenProvider>(
+    reference!,
+    'getToken',
+    nameOf('provider'),
+  );
+  const cached = (value: ExpirableTokenProvider): ExpirableTokenProvider => {
+    // A second cache would hide the keys and the evictions of the first.
+    if (isTokenCache(value)) return value;
+    const options = { key, maxKeys, timeout: fetchTimeoutOf(context) };
+    const id = sharingKey('provider', [identityOf(value), key, maxKeys]);
+    return context.shared(id, () => new CachedExpirableTokenProvider(value, options));
+  };
+  // An injected provider exists only by the first request.
+  let tokens: BearerTokenInterceptor | undefined;
+  return (request, next) =>
+    (tokens ??= new BearerTokenInterceptor(cached(provider.value))).intercept(request, next);
+}

@@ -1,0 +1,48 @@
+import type { FeatureContext } from '../../client/feature-context.js';
+import { reportInvalid } from '../../errors/coapi-error.js';
+
+/** Reports the missing and conflicting fields of an auth type. */
+export class FieldCheck<Field extends string> {
+  constructor(
+    private readonly auth: { [K in Field]?: unknown },
+    private readonly context: FeatureContext,
+  ) {}
+
+  has(field: Field): boolean {
+    return Boolean(this.auth[field]);
+  }
+
+  /** At least one of the fields. */
+  need(fields: readonly Field[], owner: string): void {
+    if (fields.some((field) => this.has(field))) return;
+    this.context.report(
+      `${fields.map((field) => this.context.nameOf(field)).join(' or ')} is missing: ${owner} needs it.`,
+    );
+  }
+
+  /** Exactly one of the two. */
+  needOne(first: Field, second: Field, owner: string): void {
+    this.need([first, second], owner);
+    if (!this.has(second)) return;
+    this.forbid([first], `and ${this.context.nameOf(second)} are both set. Keep one.`);
+  }
+
+  /** Fields that mean nothing without `partner`. */
+  goWith(partner: Field, fields: readonly Field[]): void {
+    if (!this.has(partner))
+      this.forbid(fields, `goes with auth.${partner}. Set that too, or remove it.`);
+  }
+
+  /** Runs `build`, and reports an invalid value as a problem of the field. */
+  valid<T>(field: Field, build: () => T): T | undefined {
+    return reportInvalid(build, (reason) =>
+      this.context.report(`${this.context.nameOf(field)} is not valid: ${reason}`),
+    );
+  }
+
+  forbid(fields: readonly Field[], reason: string): void {
+    for (const field of fields) {
+      if (this.has(field)) this.context.report(`${this.context.nameOf(field)} ${reason}`);
+    }
+  }
+}

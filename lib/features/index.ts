@@ -1,0 +1,64 @@
+import type { CoApiSettings } from '../client/client-settings.js';
+import { toFeatureSet, type Feature, type FeatureSet } from '../client/feature.js';
+import { CoApiDefinitionError, reportInvalid } from '../errors/coapi-error.js';
+import { apiKey } from './auth/api-key/api-key.js';
+import { auth } from './auth/auth.js';
+import { basic } from './auth/basic/basic.js';
+import { bearer } from './auth/bearer/bearer.js';
+import { forward } from './auth/forward/forward.js';
+import { oauth2 } from './auth/oauth2/oauth2.js';
+import { balancer } from './balancer/balancer.js';
+import { circuitBreaker } from './circuit-breaker/circuit-breaker.js';
+import { consul } from './discovery/consul/consul.js';
+import { discovery } from './discovery/discovery.js';
+import { dns } from './discovery/dns/dns.js';
+import { eureka } from './discovery/eureka/eureka.js';
+import { nacos } from './discovery/nacos/nacos.js';
+import { fallback } from './fallback/fallback.js';
+import { interceptors } from './interceptors/interceptors.js';
+import { OwnFeatures } from './own-features.js';
+import { propagateHeaders } from './propagate-headers/propagate-headers.js';
+import { redirect } from './redirect/redirect.js';
+import { retry } from './retry/retry.js';
+import { attemptReports, telemetry } from './telemetry/telemetry.js';
+
+/** The built-in features in the order in which a call passes them, with a user's own in their places. */
+function listFeatures(own: OwnFeatures): Feature[] {
+  const authTypes = [bearer, basic, apiKey, oauth2, forward, ...own.authTypes];
+  const discoveryTypes = [dns, eureka, consul, nacos, ...own.discoveryTypes];
+  return [
+    fallback,
+    ...own.at('result'),
+
+    // First, so that the others see an inbound Idempotency-Key.
+    propagateHeaders,
+    interceptors('callInterceptors', 'call'),
+    ...own.at('call'),
+    circuitBreaker,
+    retry,
+
+    interceptors('interceptors', 'attempt'),
+    auth(authTypes),
+    ...own.at('attempt'),
+    balancer(discovery(discoveryTypes)),
+
+    attemptReports,
+    redirect,
+    ...own.at('network'),
+    interceptors('networkInterceptors', 'network'),
+    telemetry,
+  ];
+}
+
+export const builtIn: FeatureSet = toFeatureSet(listFeatures(new OwnFeatures()));
+
+/** Takes `features` out of a settings tree, and adds them to the built-in ones. Throws for one that cannot be. */
+export function splitFeatures(tree: unknown, origin: string): FeatureSet & { settings: unknown } {
+  if (!('features' in Object(tree))) return { ...builtIn, settings: tree };
+  const { features, ...settings } = tree as CoApiSettings;
+  const refuse = (reason: string): never => {
+    throw new CoApiDefinitionError([`${origin}features ${reason}`]);
+  };
+  const list = (): Feature[] => listFeatures(new OwnFeatures(features, builtIn.schema.client));
+  return { ...toFeatureSet(reportInvalid(list, refuse)!), settings };
+}

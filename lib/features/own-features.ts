@@ -1,0 +1,98 @@
+import { STAGES, type Feature, type Stage, type Step } from '../client/feature.js';
+import { CONTRACT_OPTIONS } from '../contract/method-checker.js';
+import { InvalidValueError } from '../errors/coapi-error.js';
+import { guardStep } from '../http/interceptor.js';
+import { list, relaxed } from '../schema/leaves.js';
+import { leaf, SCOPES, type Section } from '../schema/schema.js';
+import type { AuthType } from './auth/auth.js';
+import type { DiscoveryType } from './discovery/discovery.js';
+
+declare module '../client/client-settings.js' {
+  interface CoApiSettings {
+    /** Your own features, auth types and discovery types, from `nestjs-coapi/feature`. */
+    features?: readonly (Feature | AuthType | DiscoveryType)[];
+  }
+}
+
+const NAME = /^[a-z][a-z\d]*$/i;
+/** What stands beside the settings in `@CoApi`, an entry of `apis`, and a call's options. */
+const RESERVED = ['name', 'api', 'signal'];
+
+/** A user's `features`, checked and sorted by kind. Their steps are made safe for the chain. */
+export class OwnFeatures {
+  readonly authTypes: AuthType[] = [];
+  readonly discoveryTypes: DiscoveryType[] = [];
+  readonly #features: Feature[] = [];
+
+  /** Throws an `InvalidValueError`. A feature may not take the name of one of the `settings`. */
+  constructor(given: unknown = [], settings?: Section) {
+    const taken = [...Object.keys(settings?.fields ?? {}), ...CONTRACT_OPTIONS, ...RESERVED];
+    const add = (value: unknown): void => {
+      const item = Object(value) as Feature | AuthType | DiscoveryType;
+      if (typeof item.create !== 'function')
+        throw new InvalidValueError(
+          'is no feature. Make it with defineFeature, defineAuthType or defineDiscoveryType.',
+        );
+      if (!('kind' in item)) this.#addFeature(item, taken);
+      else if (!Object.values(item.fields ?? [undefined]).every(isSchema))
+        throw new InvalidValueError(
+          'has no fields such as { token: setting.secret }. Give them, or {}.',
+        );
+      else if (item.kind === 'discovery') this.discoveryTypes.push(item);
+      else this.authTypes.push(guardAuthType(item));
+    };
+    list(leaf(add)).parse(Array.isArray(given) ? [...new Set(given)] : given);
+  }
+
+  at(stage: Stage): Feature[] {
+    return this.#features.filter((feature) => feature.stage === stage);
+  }
+
+  #addFeature(feature: Feature, taken: string[]): void {
+    const { key, stage, scope = 'client', schema } = feature;
+    if (typeof key !== 'string' || !NAME.test(key))
+      throw new InvalidValueError(
+        'has no key of letters and digits, such as cookieJar. Give it one.',
+      );
+    const refuse = (reason: string): never => {
+      throw new InvalidValueError(`is ${key}, ${reason}`);
+    };
+    if (taken.some((name) => relaxed(name) === relaxed(key)))
+      refuse('a name that is taken. Give it another key.');
+    if (!STAGES.includes(stage)) refuse(`whose stage must be one of ${STAGES.join(', ')}.`);
+    if (!SCOPES.includes(scope)) refuse(`whose scope must be one of ${SCOPES.join(', ')}.`);
+    if (schema !== undefined && !isSchema(schema)) refuse('whose schema must be one of `setting`.');
+    taken.push(key);
+    const create: Feature['create'] = (context, clientSetting) => {
+      const stepFor = feature.create(context, clientSetting);
+      if (typeof stepFor !== 'function')
+        throw new TypeError('create() must return (setting, method) => step, and cannot be async.');
+      return (setting, method) => {
+        const step = checkStep(stepFor(setting, method));
+        return step && stage !== 'result'
+          ? guardStep(step as Step<'call'>, `${context.client}: the feature ${key}`)
+          : step;
+      };
+    };
+    this.#features.push({ key, stage, scope, schema, default: feature.default, create, own: true });
+  }
+}
+
+function guardAuthType(type: AuthType): AuthType {
+  const create: AuthType['create'] = (settings, context) => {
+    const step = checkStep(type.create(settings, context));
+    return step && guardStep(step, `${context.client}: the auth type ${type.type}`);
+  };
+  return { ...type, create };
+}
+
+function checkStep<T>(step: T): T | undefined {
+  if (!step || typeof step === 'function') return step || undefined;
+  throw new TypeError(
+    'its step must be a function, such as (request, next) => next(request), and not a Promise of one.',
+  );
+}
+
+function isSchema(value: unknown): boolean {
+  return ['leaf', 'section', 'dictionary'].includes(Object(value).kind);
+}

@@ -1,0 +1,59 @@
+import { InvalidValueError } from '../errors/coapi-error.js';
+import { describeFailure } from '../errors/redaction.js';
+import {
+  component,
+  duration,
+  flag,
+  integer,
+  list,
+  number,
+  oneOf,
+  secret,
+  size,
+  text,
+  type InstanceOrClass,
+} from './leaves.js';
+import { leaf, type Fields, type Leaf, type Section, type Values } from './schema.js';
+
+/** The schemas that a feature's setting is made of. Each takes values from code, and text from the environment. */
+export const setting = {
+  /** Any text. */
+  text,
+  /** Text that no log or message shows. */
+  secret,
+  /** `true` or `false`. */
+  flag,
+  /** Milliseconds, from a number or text such as `2s`. */
+  duration,
+  /** Bytes, from a number or text such as `64mb`. */
+  size,
+  /** A whole number from `min` to `max`. */
+  integer,
+  /** A number from `min` to `max`. */
+  number: (min: number, max?: number): Leaf<number> => number(min, max),
+  /** One of the given names. */
+  oneOf,
+  /** A list. As text, it is comma-separated or JSON. */
+  list: <T>(item: Leaf<T>): Leaf<T[]> => list(item),
+  /** In code only: an object with the given method, or a class of one, for `context.resolve`. */
+  component: <T>(method: string): Leaf<InstanceOrClass<T>> => component(method),
+  /** Fields that merge one by one, each with an env name. `true` turns it on, and `false` off. */
+  section: <F extends Fields>(fields: F): Section<Values<F> | false> => ({
+    kind: 'section',
+    fields,
+    switchable: true,
+  }),
+  /** What `parse` makes of a value. The message of what it throws says why the value is refused. */
+  custom: <T>(
+    parse: (value: unknown) => T,
+    traits?: { secret?: boolean; codeOnly?: boolean },
+  ): Leaf<T> =>
+    leaf((value) => {
+      try {
+        return parse(value);
+      } catch (error) {
+        const secrets = traits?.secret && typeof value === 'string' ? [value] : [];
+        throw new InvalidValueError(`is not valid: ${describeFailure(error, secrets)}`);
+      }
+    }, traits),
+};
