@@ -32,7 +32,16 @@ export class CoApiDefinitionError extends CoApiError {
  * Raised by code that sees a value but not where it came from. The caller adds that, and turns it
  * into an argument error or a start-up problem. The message never quotes a value that may be secret.
  */
-export class InvalidValueError extends CoApiError {}
+export class InvalidValueError extends CoApiError {
+  /** Also for the other build's, as a feature brings the schemas of the build that it imports. */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    if (this === InvalidValueError) return INVALID_VALUE in Object(value);
+    return super[Symbol.hasInstance](value);
+  }
+}
+
+const INVALID_VALUE = Symbol.for('nestjs-coapi:invalid-value');
+Object.defineProperty(InvalidValueError.prototype, INVALID_VALUE, {});
 
 /** Runs `action`, and hands the message of an {@link InvalidValueError} to `report`. */
 export function reportInvalid<T>(action: () => T, report: (reason: string) => void): T | undefined {

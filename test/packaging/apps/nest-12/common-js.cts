@@ -1,6 +1,7 @@
 import { CoApi, GetExchange, PathVariable, remote } from 'nestjs-coapi';
 
 export * as build from 'nestjs-coapi';
+export * as feature from 'nestjs-coapi/feature';
 export * as otel from 'nestjs-coapi/otel';
 export * as testing from 'nestjs-coapi/testing';
 

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { Test } from '@nestjs/testing';
-import { CoApi, CoApiModule, GetExchange, PathVariable, remote } from 'nestjs-coapi';
+import { CoApi, CoApiModule, createClient, GetExchange, PathVariable, remote } from 'nestjs-coapi';
 import * as otel from 'nestjs-coapi/otel';
 import { CoApiTestingModule, MockTransport } from 'nestjs-coapi/testing';
 import commonJs from './common-js.cjs';
@@ -30,5 +30,17 @@ const transport = new commonJs.testing.MockTransport();
 const ages = transport.on(AgeApi, 'find').reply(36);
 assert.equal(await commonJs.build.createClient(AgeApi, { transport }).find(2), 36);
 assert.equal(ages.requests[0].url, 'http://ages.invalid/ages/2');
+
+// A CommonJS feature, whose setting the ES build checks.
+const { defineFeature, setting } = commonJs.feature;
+const create = () => () => undefined;
+const features = [
+  defineFeature({ key: 'tries', schema: setting.integer(1), stage: 'call', create }),
+];
+process.env.COAPI_DEFAULTS_TRIES = '0';
+assert.throws(
+  () => createClient(AgeApi, {}, { features: features as never }),
+  /COAPI_DEFAULTS_TRIES must be/,
+);
 
 console.log('passed');
