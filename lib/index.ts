@@ -72,13 +72,13 @@ export {
   type TokenCacheOptions,
   type TokenMessage,
 } from './features/auth/tokens/token-cache.js';
+export type { DiscoveryClient, InstanceList } from './features/balancer/discovery-feed.js';
+export { LoadBalancerClient } from './features/balancer/load-balancer-client.js';
 export type {
   ChoiceMessage,
   EjectionMessage,
   OutcomeMessage,
-} from './features/balancer/channels.js';
-export type { DiscoveryClient, InstanceList } from './features/balancer/discovery-feed.js';
-export { LoadBalancerClient } from './features/balancer/load-balancer-client.js';
+} from './features/balancer/outcome.js';
 export type {
   ChoiceContext,
   InstanceStatus,

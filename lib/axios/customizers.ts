@@ -12,9 +12,12 @@ import { applyAxiosOptions } from './options.js';
  * Runs a client's customizers on its Axios instance, and gives their mistakes, such as what they
  * ask for that would have no effect.
  */
-export function customize(
+export function customize<Definition>(
   httpClient: HttpService,
-  customizers: readonly ((instance: AxiosInstance) => unknown)[],
+  definition: Definition,
+  customizers: readonly (
+    ((instance: AxiosInstance, definition: Definition) => unknown) | undefined
+  )[],
   { method, pipeline, transport }: AdapterTarget,
   bypassAxios = false,
 ): string[] {
@@ -29,7 +32,7 @@ export function customize(
     const before = snapshot();
     for (const customizer of customizers) {
       try {
-        const result = customizer(instance);
+        const result = customizer?.(instance, definition);
         if (typeof Object(result).then !== 'function') continue;
         Promise.resolve(result).catch(() => {});
         report(

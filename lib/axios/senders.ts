@@ -73,7 +73,7 @@ function isWatched(instance: AxiosInstance): boolean {
 }
 
 /** Checks that what came out of Axios is still a response. */
-export function toDecodedResponse(response: AxiosResponse, { operation }: Call): DecodedResponse {
+function toDecodedResponse(response: AxiosResponse, { operation }: Call): DecodedResponse {
   if (typeof response?.status === 'number' && response.headers) return response as DecodedResponse;
   throw new CoApiError(
     `${operation.client}.${operation.method}: an Axios interceptor did not return the response. ` +
@@ -82,7 +82,7 @@ export function toDecodedResponse(response: AxiosResponse, { operation }: Call):
 }
 
 /** Axios's copy of a plain object drops some keys and never ends on a cycle. It leaves other objects alone. */
-export function shieldFromCopy(body: unknown): unknown {
+function shieldFromCopy(body: unknown): unknown {
   if (!survivesCopy(body, 0))
     return Object.setPrototypeOf({ ...(body as object) }, class Body {}.prototype);
   return body;

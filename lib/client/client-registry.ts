@@ -1,7 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
-import { Logger } from '@nestjs/common';
 import type { Contract } from '../contract/contract.js';
-import { CoApiDefinitionError } from '../errors/coapi-error.js';
+import { CoApiDefinitionError, logger } from '../errors/coapi-error.js';
 import { describeFailure } from '../errors/redaction.js';
 import type { Transport } from '../http/interceptor.js';
 import { isLive } from '../schema/schema.js';
@@ -16,8 +15,6 @@ import type { ComponentResolver } from './components.js';
 import type { AppEvent, Application, FeatureContext } from './feature-context.js';
 import type { Feature } from './feature.js';
 import { distinctRegistrations, type Registration } from './registration.js';
-
-const logger = new Logger('CoApi');
 
 /** What a registry is built from. */
 export interface RegistryOptions {

@@ -1,5 +1,4 @@
 import type { HttpService } from '@nestjs/axios';
-import type { AxiosInstance } from 'axios';
 import type { AdapterTarget } from '../axios/adapter.js';
 import { customize } from '../axios/customizers.js';
 import { createHttpClient } from '../axios/instance.js';
@@ -23,7 +22,7 @@ import { UndiciTransport } from '../transport/undici-transport.js';
 import { ClientFeatures } from './chain.js';
 import { compileClient, type CompiledClient } from './client-compiler.js';
 import type { ClientValues, HttpClientCustomizer } from './client-settings.js';
-import { withMethod } from './components.js';
+import { withMethod, type Lazy } from './components.js';
 import {
   ReactiveHttpExchangeAdapterFactory,
   resolveMode,
@@ -64,9 +63,7 @@ export class Client {
     this.#pipeline = new Pipeline(this.#compiled.defaults, new Codecs(values.codecs));
     this.httpClient = createHttpClient(this.#axiosTarget);
     this.#parts = this.#invokerParts();
-    this.#invokers = this.#compiled.methods.map(
-      (each) => new MethodInvoker(each.plan.method, each, this.#parts),
-    );
+    this.#invokers = this.#compiled.methods.map((each) => new MethodInvoker(each, this.#parts));
     this.prepared = this.#prepareProxy();
   }
 
@@ -79,11 +76,9 @@ export class Client {
 
   /** What the client will do as told, but that is almost surely a mistake. */
   get warnings(): string[] {
-    const { client, settings, methods } = this.context;
-    const keyed = methods.filter((_, at) =>
-      hasKey(this.#compiled.methods[at]!.plan.configuredHeaders),
-    );
-    const places = keyed.map(({ label }) => label);
+    const { client, settings } = this.context;
+    const keyed = this.#compiled.methods.filter(({ plan }) => hasKey(plan.configuredHeaders));
+    const places = keyed.map(({ plan }) => plan.method.label);
     const warnings = (hasKey(settings.values.headers) ? [client, ...places] : places).map(
       (place) =>
         `${place}: its headers give every call the same Idempotency-Key, so a server takes each for ` +
@@ -156,27 +151,18 @@ export class Client {
         ? new SyncHttpExchangeAdapterFactory()
         : new ReactiveHttpExchangeAdapterFactory();
     const others = new Set(components.pending);
-    const own = customizers.map((reference) =>
-      components.resolve(
-        reference,
-        `${client}: the customizer`,
-        withMethod<HttpClientCustomizer>('customize', true),
-        client,
-      ),
-    );
-    const factory = components.resolve(
-      adapterFactory ?? builtIn,
-      `${client}: adapterFactory`,
-      withMethod<HttpExchangeAdapterFactory>('create'),
-      client,
-    );
+    const resolve = <T>(
+      reference: unknown,
+      place: string,
+      accept: (value: unknown) => T,
+    ): Lazy<T> => components.resolve(reference, `${client}: ${place}`, accept, client);
+    const asCustomizer = withMethod<HttpClientCustomizer>('customize', true);
+    const asFactory = withMethod<HttpExchangeAdapterFactory>('create');
+    const own = customizers.map((each) => resolve(each, 'the customizer', asCustomizer));
+    const factory = resolve(adapterFactory ?? builtIn, 'adapterFactory', asFactory);
     const finish = (): void => {
-      const actions = own.map(
-        ({ value }) =>
-          (axios: AxiosInstance) =>
-            value?.customize(axios, definition),
-      );
-      const problems = customize(httpClient, actions, this.#axiosTarget, bypassAxios);
+      const actions = own.map(({ value }) => value?.customize.bind(value));
+      const problems = customize(httpClient, definition, actions, this.#axiosTarget, bypassAxios);
       const adapter = (factory.value ?? builtIn).create(httpClient, definition);
       this.proxy = createProxy(definition.api, this.#invokers, adapter, problems);
       components.report(...problems);
@@ -199,14 +185,9 @@ function define(
 }
 
 /** The transport that the settings ask for. A setting that it cannot honour is reported. */
-function createTransport({
-  app,
-  client,
-  settings: { values },
-  nameOf,
-  report,
-  resolve,
-}: FeatureContext): Transport {
+function createTransport(context: FeatureContext): Transport {
+  const { app, client, nameOf, report, resolve } = context;
+  const { values } = context.settings;
   const { transport = 'undici', tls, http2 } = values;
   if (typeof transport !== 'string') {
     for (const field of Object.keys(connectionFields).filter((each) => values[each]))
@@ -219,10 +200,8 @@ function createTransport({
     report(`${nameOf('http2')} needs transport 'undici'. Change one of them.`);
   const problem = tls && tlsProblem(tls);
   if (problem) report(`${nameOf('tls')} ${problem}`);
-  return (
-    app.transport ??
-    (transport === 'node' ? new NodeTransport(values) : new UndiciTransport(values))
-  );
+  const BuiltIn = transport === 'node' ? NodeTransport : UndiciTransport;
+  return app.transport ?? new BuiltIn(values);
 }
 
 function hasKey(headers: Readonly<Record<string, unknown>> | undefined): boolean {

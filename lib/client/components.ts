@@ -15,7 +15,7 @@ export type ComponentResolver = (
 ) => unknown;
 
 /** A class, as opposed to a function that is itself the component. */
-export function isClass(value: unknown): value is Contract<unknown> {
+function isClass(value: unknown): value is Contract<unknown> {
   if (typeof value !== 'function' || !value.prototype) return false;
   return (
     Object.getOwnPropertyNames(value.prototype).length > 1 ||
@@ -80,10 +80,14 @@ export class Components {
     const problems = (this.#collected = []);
     try {
       action();
+      return problems;
+    } catch (error) {
+      this.#collected = outer;
+      this.report(...problems);
+      throw error;
     } finally {
       this.#collected = outer;
     }
-    return problems;
   }
 
   /**

@@ -60,6 +60,7 @@ interface Caller {
 
 /** Makes the calls of one exchange method. */
 export class MethodInvoker implements ExchangeMethod {
+  readonly method: MethodDescription;
   readonly #bodyType: BodyType;
   #readResult: ResultReader | null | undefined;
   /** The result is a sequence, whose items an Observable emits one by one. */
@@ -67,11 +68,11 @@ export class MethodInvoker implements ExchangeMethod {
   readonly #optionsParameter: ParameterDescription | undefined;
 
   constructor(
-    readonly method: MethodDescription,
     /** Replaced when the configuration changes. */
     public compiled: CompiledMethod,
     private readonly parts: InvokerParts,
   ) {
+    const method = (this.method = compiled.plan.method);
     const { returns = 'body', responseType = 'auto' } = method.options;
     this.#bodyType = returns === 'void' || returns === 'headers' ? 'none' : responseType;
     this.#sequence = returns === 'body' && (responseType === 'items' || responseType === 'events');

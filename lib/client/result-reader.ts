@@ -52,7 +52,7 @@ export function compileResultReader(
 const ISSUES_IN_MESSAGE = 3;
 
 /** What the schema makes of the value. Of its issues, only messages and paths are kept: the rest may quote the body. */
-export async function checkSchema(
+async function checkSchema(
   schema: StandardSchema,
   value: unknown,
   call: Call,

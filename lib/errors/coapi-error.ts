@@ -1,3 +1,8 @@
+import { Logger } from '@nestjs/common';
+
+/** For what goes wrong where there is no caller to tell. */
+export const logger = new Logger('CoApi');
+
 /** The base of every error that this library raises. */
 export class CoApiError extends Error {
   constructor(message: string, options?: ErrorOptions) {

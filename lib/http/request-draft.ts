@@ -97,7 +97,7 @@ export interface RequestDefaults {
   readonly chain: ExchangeHandler;
 }
 
-export const ACCEPT_ENCODING = 'gzip, deflate, br';
+const ACCEPT_ENCODING = 'gzip, deflate, br';
 const ACCEPT = 'application/json, text/plain, */*';
 
 /** The draft's headers over the client's. */

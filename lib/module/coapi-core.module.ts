@@ -1,22 +1,76 @@
 import {
   Inject,
+  Injectable,
   Module,
+  Optional,
   type NestModule,
   type OnApplicationBootstrap,
   type OnApplicationShutdown,
 } from '@nestjs/common';
-import { ConfigModule } from '@nestjs/config';
+import { ConfigModule, ConfigService } from '@nestjs/config';
 import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import type { Subscription } from 'rxjs';
 import { ClientRegistry } from '../client/client-registry.js';
 import { TRANSPORT_OVERRIDE } from '../client/feature-context.js';
+import type { Feature } from '../client/feature.js';
 import { loadBalancerOf } from '../features/balancer/balancer.js';
 import { LoadBalancerClient } from '../features/balancer/load-balancer-client.js';
+import { splitFeatures } from '../features/index.js';
 import type { Transport } from '../http/interceptor.js';
+import { Configuration } from '../settings/configuration.js';
+import { SettingsTree, type GivenSettings } from '../settings/settings-tree.js';
 import type { ModuleRegistrations } from './client-providers.js';
 import { trackInboundRequests } from './inbound-tracking.js';
-import { LiveSettings } from './live-settings.js';
 import { nestResolver } from './nest-resolver.js';
 import { MODULE_REGISTRATIONS, ROOT_SETTINGS } from './tokens.js';
+
+const ORIGIN = 'forRoot ';
+
+/** The application's settings, as `ConfigService` has them now. */
+@Injectable()
+class LiveSettings {
+  /** The keys under `coapi` that `set()` was given, the latest last. */
+  readonly #changedKeys = new Set<string>();
+  readonly #root: ReturnType<typeof splitFeatures>;
+
+  constructor(
+    @Inject(ConfigService) private readonly config: ConfigService,
+    @Optional() @Inject(ROOT_SETTINGS) options: unknown,
+  ) {
+    this.#root = splitFeatures(options, ORIGIN);
+  }
+
+  get features(): readonly Feature[] {
+    return this.#root.features;
+  }
+
+  read(): SettingsTree {
+    const changes = [...this.#changedKeys].map((key): GivenSettings => {
+      const settings = key
+        .split('.')
+        .slice(1)
+        .reduceRight((value, name) => ({ [name]: value }), this.config.get<unknown>(key));
+      return { origin: 'coapi.', settings };
+    });
+    return new SettingsTree(
+      this.#root.schema,
+      { origin: ORIGIN, settings: this.#root.settings },
+      new Configuration((key) => this.config.get(key)),
+      changes,
+    );
+  }
+
+  /** A `ConfigService` that a test has replaced may announce no changes. */
+  watch(onChange: (tree: SettingsTree) => void): Subscription | undefined {
+    return this.config.changes$?.subscribe(({ path }) => {
+      // A list is replaced as a whole, so a change to an item is a change to its list.
+      const key = String(path).replace(/(\.\d+|\[\d+])(\..*|$)/, '');
+      this.#changedKeys.delete(key);
+      if (/^coapi(\.|$)/.test(key)) this.#changedKeys.add(key);
+      onChange(this.read());
+    });
+  }
+}
 
 function createRegistry(
   container: ModulesContainer,

@@ -26,12 +26,12 @@ export function trackInboundRequests(
 type Next = (...args: unknown[]) => void;
 
 /** Only the headers are held: a socket opened during the request keeps the store alive. */
-export function bindInbound({ headers }: InboundRequest, _response: unknown, next: Next): void {
+function bindInbound({ headers }: InboundRequest, _response: unknown, next: Next): void {
   inboundRequests.run({ headers }, next);
 }
 
 /** Gives each module's middleware a `next` that continues in its own request's context. */
-export function rebindAfterMiddleware(adapter: AbstractHttpAdapter): void {
+function rebindAfterMiddleware(adapter: AbstractHttpAdapter): void {
   const createFactory = adapter.createMiddlewareFactory.bind(adapter);
   adapter.createMiddlewareFactory = async (method) => {
     const mount = await createFactory(method);
@@ -52,7 +52,7 @@ function unbound(context: ExecutionContext): InboundRequest | undefined {
 }
 
 /** Bind the request for the guards that follow them. */
-export const rebindingGuards: readonly CanActivate[] = [
+const rebindingGuards: readonly CanActivate[] = [
   // Nest awaits this promise, so `enterWith` below cannot mark a context that others share.
   { canActivate: (context) => (unbound(context) ? Promise.resolve(true) : true) },
   {
@@ -65,7 +65,7 @@ export const rebindingGuards: readonly CanActivate[] = [
 ];
 
 /** Binds the request for the interceptors that follow it, the pipes and the handler. */
-export const rebindingInterceptor: NestInterceptor = {
+const rebindingInterceptor: NestInterceptor = {
   intercept(context, next) {
     const inbound = unbound(context);
     if (!inbound) return next.handle();

@@ -41,7 +41,7 @@ function settingsOf(section: Section): Map<string, DataSetting> {
 }
 
 /** Every setting of a section that text can give, sections before their fields. */
-export function dataSettingsOf(parent: Section, above: readonly string[] = []): DataSetting[] {
+function dataSettingsOf(parent: Section, above: readonly string[] = []): DataSetting[] {
   return Object.entries(parent.fields).flatMap(([name, schema]) => {
     if (isCodeOnly(schema)) return [];
     const path = [...above, name];

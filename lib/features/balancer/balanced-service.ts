@@ -1,19 +1,18 @@
 import type { Operation } from '../../http/call.js';
-import {
-  choiceChannel,
-  outcomeChannel,
-  type ChoiceMessage,
-  type OutcomeMessage,
-} from './channels.js';
 import { DiscoveryFeed, type DiscoveryClient } from './discovery-feed.js';
 import { HealthMonitor, type Probe } from './health-monitor.js';
 import { InstancePool, type Member } from './instance-pool.js';
 import { InstanceSelector } from './instance-selector.js';
-import type { Outcome } from './outcome.js';
+import {
+  choiceChannel,
+  outcomeChannel,
+  type ChoiceMessage,
+  type Outcome,
+  type OutcomeMessage,
+} from './outcome.js';
 import type { ResolvedInstance } from './service-instance.js';
 import type { BalancingOptions } from './service-settings.js';
-import { measure } from './strategies/least-loaded.js';
-import type { Strategy } from './strategies/strategy.js';
+import { measure, type Strategy } from './strategies.js';
 
 /** What a service is built from, besides its options. */
 export interface ServiceParts {
@@ -23,14 +22,6 @@ export interface ServiceParts {
   readonly probe: Probe | undefined;
   /** How to give the service instances, for the error of a call that finds none. */
   readonly cure: string;
-}
-
-/** One use of an instance, from its start. */
-export interface Lease {
-  readonly member: Member;
-  readonly operation: Operation;
-  readonly epoch: number;
-  readonly startedAt: number;
 }
 
 /** Finds a service by its id, with case ignored. */
@@ -104,27 +95,28 @@ export class BalancedService {
     this.#health?.close();
   }
 
-  begin(member: Member, operation: Operation): Lease {
+  /** A use of the member starts. Returns the function that ends it. */
+  begin(
+    member: Member,
+    { client, method: operation }: Operation,
+  ): (outcome: Outcome, status?: number) => void {
     const epoch = this.pool.begin(member);
-    const lease = { member, operation, epoch, startedAt: performance.now() };
-    if (choiceChannel.hasSubscribers) choiceChannel.publish(this.#describe(lease));
-    return lease;
-  }
-
-  end(lease: Lease, outcome: Outcome, status?: number): void {
-    const now = performance.now();
-    const duration = now - lease.startedAt;
-    measure(lease.member, outcome, duration, now);
-    if (outcomeChannel.hasSubscribers) {
-      const message: OutcomeMessage = { ...this.#describe(lease), outcome, status, duration };
-      outcomeChannel.publish(message);
-    }
-    this.pool.end(lease.member, lease.epoch, outcome);
-  }
-
-  #describe({ member, operation }: Lease): ChoiceMessage {
-    const { client, method } = operation;
-    return { serviceId: this.id, url: member.instance.url, client, operation: method };
+    const startedAt = performance.now();
+    const choice = (): ChoiceMessage => ({
+      serviceId: this.id,
+      url: member.instance.url,
+      client,
+      operation,
+    });
+    if (choiceChannel.hasSubscribers) choiceChannel.publish(choice());
+    return (outcome, status) => {
+      const now = performance.now();
+      const duration = now - startedAt;
+      measure(member, outcome, duration, now);
+      if (outcomeChannel.hasSubscribers)
+        outcomeChannel.publish({ ...choice(), outcome, status, duration } satisfies OutcomeMessage);
+      this.pool.end(member, epoch, outcome);
+    };
   }
 
   #replace(instances: readonly ResolvedInstance[]): void {

@@ -79,9 +79,9 @@ function send(
     .with({ baseUrl: member.instance.url + basePath, headers })
     .startAttempt(instance);
   const attempt = addressed.state.attempt!;
-  const lease = service.begin(member, call.operation);
+  const release = service.begin(member, call.operation);
   const end = (outcome: Outcome, status?: number): void => {
-    service.end(lease, outcome, status);
+    release(outcome, status);
     if (outcome === 'success') return;
     instance.untried = service.pool.available.some((each) => !hasTried(call, each));
     instance.ejected = member.standing !== 'in' || !member.healthy;

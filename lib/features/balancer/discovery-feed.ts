@@ -1,6 +1,5 @@
-import { Logger } from '@nestjs/common';
 import { isObservable, type Observable, type Subscription } from 'rxjs';
-import { reportInvalid } from '../../errors/coapi-error.js';
+import { logger, reportInvalid } from '../../errors/coapi-error.js';
 import { describeFailure } from '../../errors/redaction.js';
 import { inBackground } from '../../http/context.js';
 import { parseInstance, type ResolvedInstance, type ServiceInstance } from './service-instance.js';
@@ -21,8 +20,6 @@ export interface DiscoveryClient {
 const LOOKUP_TIMEOUT = 10_000;
 /** The least time between the lookups that calls ask for. */
 const DEMAND_GAP = 250;
-
-const logger = new Logger('CoApi');
 
 /** Keeps asking discovery for one service's instances, and hands on each good list. */
 export class DiscoveryFeed {

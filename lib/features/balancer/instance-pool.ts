@@ -1,6 +1,5 @@
-import { Logger } from '@nestjs/common';
-import { ejectionChannel, type EjectionMessage } from './channels.js';
-import type { Outcome } from './outcome.js';
+import { logger } from '../../errors/coapi-error.js';
+import { ejectionChannel, type EjectionMessage, type Outcome } from './outcome.js';
 import type { InstanceStatus, ResolvedInstance } from './service-instance.js';
 import type { EjectionSettings } from './service-settings.js';
 
@@ -39,8 +38,6 @@ export class Member {
     return { ...this.instance, state, inFlight: this.inFlight };
   }
 }
-
-const logger = new Logger('CoApi');
 
 /** The instances of one service, and which of them may be given calls. It needs no timer. */
 export class InstancePool {

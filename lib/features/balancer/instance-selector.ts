@@ -6,7 +6,7 @@ import { INBOUND, inboundRequests } from '../../http/context.js';
 import type { InstancePool, Member } from './instance-pool.js';
 import type { BalancingOptions } from './service-settings.js';
 import { StickySession } from './sticky-session.js';
-import type { Picker, Strategy } from './strategies/strategy.js';
+import type { Picker, Strategy } from './strategies.js';
 
 /** What is worked out once for a state of the pool, so that a choice needs no scan. */
 interface View {
@@ -95,9 +95,9 @@ export function hasTried({ attempts }: Call, member: Member): boolean {
 }
 
 /** Narrows a list by hint, then zone, then subset. A step that would leave nothing is skipped. */
-export type InstanceFilter = (members: readonly Member[], hint?: string) => readonly Member[];
+type InstanceFilter = (members: readonly Member[], hint?: string) => readonly Member[];
 
-export function instanceFilter({ zone, subset }: BalancingOptions): InstanceFilter {
+function instanceFilter({ zone, subset }: BalancingOptions): InstanceFilter {
   const ownZone = zone?.toLowerCase();
   const { size = 100, instanceId = hostname() } = subset || {};
   return (members, hint) => {

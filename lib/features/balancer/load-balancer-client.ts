@@ -35,13 +35,13 @@ export class LoadBalancerClient {
     if (service.empty) await service.fill();
     if (service.empty) throw unavailable(service, 'execute');
     const member = service.selector.choose(undefined);
-    const lease = service.begin(member, { client: NAME, method: 'execute' });
+    const end = service.begin(member, { client: NAME, method: 'execute' });
     try {
       const result = await action(member.instance);
-      service.end(lease, 'success');
+      end('success');
       return result;
     } catch (error) {
-      service.end(lease, outcomeOfForeignError(error));
+      end(outcomeOfForeignError(error));
       throw error;
     }
   }

@@ -1,11 +1,11 @@
-import { isDeepStrictEqual } from 'node:util';
-import { Logger } from '@nestjs/common';
 import type { Lazy } from '../../client/components.js';
 import {
   createContext,
+  sharingKey,
   type Application,
   type FeatureContext,
 } from '../../client/feature-context.js';
+import { logger } from '../../errors/coapi-error.js';
 import type { Schema } from '../../schema/schema.js';
 import { printEntry } from '../../settings/resolved-settings.js';
 import { settingName } from '../../settings/setting-names.js';
@@ -19,12 +19,9 @@ import {
   parseInstance,
   type LoadBalancerStrategy,
   type ResolvedInstance,
-  type StrategyName,
 } from './service-instance.js';
 import type { BalancingOptions } from './service-settings.js';
-import { leastLoaded } from './strategies/least-loaded.js';
-import { ownStrategy, randomIndex, type Strategy } from './strategies/strategy.js';
-import { weighted } from './strategies/weighted.js';
+import { ownStrategy, STRATEGIES } from './strategies.js';
 
 type Settings = BalancingOptions & { readonly discovery?: unknown };
 
@@ -35,22 +32,10 @@ export interface Discovery {
   create(setting: unknown, context: FeatureContext): Lazy<DiscoveryClient> | undefined;
 }
 
-interface Choosers {
-  readonly strategy: Lazy<LoadBalancerStrategy> | undefined;
-  readonly discovery: Lazy<DiscoveryClient> | undefined;
-}
-
-const STRATEGIES: Readonly<Record<StrategyName, Strategy>> = {
-  'round-robin': (members, turn) => () => members[turn++ % members.length]!,
-  random: (members) => () => members[randomIndex(members.length)]!,
-  weighted,
-  'least-loaded': leastLoaded,
-};
+type Choosers = { strategy?: Lazy<LoadBalancerStrategy>; discovery?: Lazy<DiscoveryClient> };
 
 /** Ids that first turn up in a call may be endless, and each one polls discovery. */
 const MAX_UNANNOUNCED = 1000;
-
-const logger = new Logger('CoApi');
 
 /** The services of one application. Under a mock transport they have no discovery or health checks. */
 export class LoadBalancer {
@@ -60,8 +45,8 @@ export class LoadBalancer {
   readonly #services = new Map<string, BalancedService>();
   readonly #unannounced = new Set<string>();
   readonly #probes = new Map<FeatureContext, Probe>();
-  readonly #defaults: Settings;
-  readonly #defaultChoosers: Choosers;
+  /** Strategies and discovery clients, by their settings. */
+  readonly #resolved = new Map<string, unknown>();
   /** The latest one whose services had no mistakes. */
   #tree: SettingsTree;
   #closed = false;
@@ -72,11 +57,8 @@ export class LoadBalancer {
   ) {
     const tree = (this.#tree = app.tree);
     this.context = createContext({ app, client: '', settings: tree.defaults() });
-    this.#defaults = tree.service<Settings>('').values;
-    this.#defaultChoosers = {
-      strategy: this.#resolveStrategy(this.#defaults, 'loadBalancer.strategy'),
-      discovery: this.#resolveDiscovery(this.#defaults, 'discovery'),
-    };
+    // Now, so that a service which turns up later waits for no injection.
+    this.#choosersOf(tree.service<Settings>('').values, 'loadBalancer.strategy', 'discovery');
     app.on('announce', () => app.debug && this.#logSettings());
     // Discovery and health checks start ahead of the first call.
     app.on('bootstrap', () => this.#services.forEach((service) => service.start()));
@@ -133,7 +115,9 @@ export class LoadBalancer {
   #add(id: string, settings: Settings): BalancedService {
     const { components } = this.context;
     let choosers!: Choosers;
-    const problems = components.collect(() => (choosers = this.#choosersOf(id, settings)));
+    const problems = components.collect(() => {
+      choosers = this.#choosersOf(settings, `services.${id}.strategy`, `services.${id}.discovery`);
+    });
     components.report(...problems);
     const name = typeof settings.strategy === 'string' ? settings.strategy : 'round-robin';
     const service = new BalancedService(id, settings, {
@@ -173,38 +157,26 @@ export class LoadBalancer {
     return this.#probes.get(context)!;
   }
 
-  /** Those of the defaults are reused, so that a service which turns up later waits for no injection. */
-  #choosersOf(id: string, settings: Settings): Choosers {
-    const [defaults, choosers] = [this.#defaults, this.#defaultChoosers];
-    return {
-      strategy:
-        settings.strategy === defaults.strategy
-          ? choosers.strategy
-          : this.#resolveStrategy(settings, `services.${id}.strategy`),
-      discovery: sameDiscovery(settings.discovery, defaults.discovery)
-        ? choosers.discovery
-        : this.#resolveDiscovery(settings, `services.${id}.discovery`),
+  #choosersOf({ strategy, discovery }: Settings, strategyPlace: string, place: string): Choosers {
+    const once = <T>(kind: string, setting: unknown, resolve: () => T): T => {
+      const key = sharingKey(kind, setting);
+      if (!this.#resolved.get(key)) this.#resolved.set(key, resolve());
+      return this.#resolved.get(key) as T;
     };
-  }
-
-  #resolveStrategy({ strategy }: Settings, place: string): Choosers['strategy'] {
-    if (strategy === undefined || typeof strategy === 'string') return undefined;
-    return this.context.resolve<LoadBalancerStrategy>(strategy, 'choose', place);
-  }
-
-  #resolveDiscovery({ discovery }: Settings, place: string): Choosers['discovery'] {
-    if (!discovery || this.app.transport) return undefined;
+    const { context } = this;
+    const choosers: Choosers = {};
+    if (strategy && typeof strategy !== 'string')
+      choosers.strategy = once('strategy', strategy, () =>
+        context.resolve(strategy, 'choose', strategyPlace),
+      );
+    if (!discovery || this.app.transport) return choosers;
     const nameOf = (...path: string[]): string => [place, ...path].join('.');
-    const connection = forOtherServer(this.context.settings.values);
-    return this.discovery.create(discovery, this.context.with({ nameOf, connection }));
+    const own = context.with({ nameOf, connection: forOtherServer(context.settings.values) });
+    choosers.discovery = once('discovery', discovery, () => this.discovery.create(discovery, own));
+    return choosers;
   }
 
   #cure(id: string): string {
     return `Set ${settingName(this.#tree.schema.service, ['services', id], ['instances'])}, or set up discovery.`;
   }
-}
-
-/** Two objects of the user's own may look alike and still differ. */
-function sameDiscovery(a: unknown, b: unknown): boolean {
-  return a === b || (typeof a === 'object' && !('getInstances' in a!) && isDeepStrictEqual(a, b));
 }

@@ -1,3 +1,4 @@
+import { channel } from 'node:diagnostics_channel';
 import {
   CoApiDecodeError,
   CoApiNetworkError,
@@ -5,7 +6,47 @@ import {
 } from '../../errors/call-errors.js';
 import type { Attempt, Call } from '../../http/call.js';
 import { neverSent } from '../../transport/transport-failure.js';
-import type { OutcomeMessage } from './channels.js';
+
+/** Published on `coapi:balancer:choice` when an attempt has been given its instance. */
+export interface ChoiceMessage {
+  readonly serviceId: string;
+  /** The instance's URL, without the request's path. */
+  readonly url: string;
+  /** The client's name, or `LoadBalancerClient` for its `execute`. */
+  readonly client: string;
+  /** The name of the contract's method. */
+  readonly operation: string;
+}
+
+/** Published on `coapi:balancer:outcome` when that attempt has ended. */
+export interface OutcomeMessage extends ChoiceMessage {
+  /**
+   * `success`: an accepted answer. `error`: another answer, which does not count against the
+   * instance. `failure`: a timeout, a broken connection, or 502, 503 or 504. `unreachable`: no
+   * connection. `cancelled`: the caller gave up, or the attempt ended for a reason on this side.
+   */
+  readonly outcome: 'success' | 'error' | 'failure' | 'unreachable' | 'cancelled';
+  /** The HTTP status, if there was an answer. */
+  readonly status: number | undefined;
+  /** Milliseconds. For a stream, until the headers. */
+  readonly duration: number;
+}
+
+/** Published on `coapi:ejection` when an instance leaves the pool, fails a trial, or is back. */
+export interface EjectionMessage {
+  readonly serviceId: string;
+  /** The instance's URL. */
+  readonly url: string;
+  readonly state: 'ejected' | 'restored';
+  /** What showed it: calls, or the health check. */
+  readonly source: 'calls' | 'health-check';
+  /** For an ejection by calls: the milliseconds until its next trial. */
+  readonly duration?: number;
+}
+
+export const choiceChannel = channel('coapi:balancer:choice');
+export const outcomeChannel = channel('coapi:balancer:outcome');
+export const ejectionChannel = channel('coapi:ejection');
 
 /** What an attempt says of its instance. */
 export type Outcome = OutcomeMessage['outcome'];
@@ -28,12 +69,9 @@ export function outcomeOfError(error: unknown, call: Call, attempt: Attempt): Ou
   if (error instanceof CoApiNetworkError && error.code === 'ERR_CLIENT_CLOSED') return 'cancelled';
   // The instance did answer: with a redirect, or with a body that is no good.
   if (attempt.redirected || error instanceof CoApiDecodeError) return 'error';
-  if (!isRemoteError(error)) return 'cancelled';
+  if (!(error instanceof CoApiNetworkError || error instanceof CoApiTimeoutError))
+    return 'cancelled';
   return neverSent(attempt) && !call.timedOut ? 'unreachable' : 'failure';
-}
-
-function isRemoteError(error: unknown): boolean {
-  return error instanceof CoApiNetworkError || error instanceof CoApiTimeoutError;
 }
 
 /** For an error of any library, by the fields that Node's sockets, `fetch` and Axios use. */

@@ -78,24 +78,16 @@ export function discovery(types: readonly DiscoveryType[]): Discovery {
     create(setting, context) {
       if (typeof setting === 'function' || 'getInstances' in Object(setting))
         return context.resolve(setting as DiscoveryClient, 'getInstances');
-      const [type, settings] = variants.pick(setting as Record<string, unknown>, context) ?? [];
-      if (!type) return undefined;
-      const create = (owner: FeatureContext): DiscoveryClient =>
-        type.create(settings as never, owner);
       const { proxy, noProxy, tls, transport = 'undici' } = context.settings.values;
-      const key = sharingKey('discovery', [
-        type,
-        Object.entries(settings!).sort(),
-        proxy,
-        noProxy,
-        tls,
-        transport,
-      ]);
       try {
+        const [type, settings] = variants.pick(setting as Record<string, unknown>, context) ?? [];
+        if (!type) return undefined;
+        const create = (owner: FeatureContext): DiscoveryClient =>
+          type.create(settings as never, owner);
         // What is shared may outlive a user's own transport.
-        return {
-          value: typeof transport === 'string' ? context.shared(key, create) : create(context),
-        };
+        if (typeof transport !== 'string') return { value: create(context) };
+        const parts = [type, Object.entries(settings!).sort(), proxy, noProxy, tls, transport];
+        return { value: context.shared(sharingKey('discovery', parts), create) };
       } catch (error) {
         return void context.report(
           `${context.nameOf()} cannot be set up: ${describeFailure(error)}`,

@@ -1,10 +1,9 @@
 import { unescape } from 'node:querystring';
-import { Logger } from '@nestjs/common';
 import type { ClientSettings } from '../../client/client-settings.js';
 import type { FeatureContext } from '../../client/feature-context.js';
 import type { Contract } from '../../contract/contract.js';
 import { CoApiDecodeError } from '../../errors/call-errors.js';
-import { CoApiError, InvalidValueError, reportInvalid } from '../../errors/coapi-error.js';
+import { CoApiError, InvalidValueError, logger, reportInvalid } from '../../errors/coapi-error.js';
 import { describeFailure } from '../../errors/redaction.js';
 import { list, period, secret, text } from '../../schema/leaves.js';
 import { leaf, type Values } from '../../schema/schema.js';
@@ -86,7 +85,7 @@ export function createRegistry(
   createServer: (connect: Connect, credentials?: Credentials) => RegistryServer<unknown>,
 ): DiscoveryClient {
   const { url: urls = [], timeout = REGISTRY_TIMEOUT, token = '', tls } = settings;
-  if (tls?.rejectUnauthorized === false) new Logger('CoApi').warn(uncheckedTls(context.nameOf()));
+  if (tls?.rejectUnauthorized === false) logger.warn(uncheckedTls(context.nameOf()));
   const common: ClientSettings = {
     timeout,
     tls,
@@ -114,7 +113,6 @@ export function createRegistry(
 
 /** Asks the servers of a registry in turn, starting with the one that answered last. */
 class RegistryDiscoveryClient implements DiscoveryClient {
-  readonly #logger = new Logger('CoApi');
   readonly #warnings = new Map<string, string>();
   readonly #name: string;
   readonly #secrets: readonly string[];
@@ -165,7 +163,7 @@ class RegistryDiscoveryClient implements DiscoveryClient {
     if (warning && instances.length === 0) throw new CoApiError(warning);
     if (warning && warning !== this.#warnings.get(serviceId)) {
       const reason = describeFailure(warning, this.#secrets);
-      this.#logger.warn(`${this.#name} lists what cannot be called for ${serviceId}: ${reason}.`);
+      logger.warn(`${this.#name} lists what cannot be called for ${serviceId}: ${reason}.`);
     }
     this.#warnings.set(serviceId, warning);
     return instances;

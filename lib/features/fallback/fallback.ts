@@ -1,9 +1,8 @@
-import { Logger } from '@nestjs/common';
 import type { Lazy } from '../../client/components.js';
 import type { FeatureContext } from '../../client/feature-context.js';
 import { defineFeature } from '../../client/feature.js';
 import { CoApiArgumentError, type CoApiCallError } from '../../errors/call-errors.js';
-import { InvalidValueError } from '../../errors/coapi-error.js';
+import { InvalidValueError, logger } from '../../errors/coapi-error.js';
 import { suggestTypo } from '../../errors/nearest-name.js';
 import { expected, type InstanceOrClass } from '../../schema/leaves.js';
 import { leaf } from '../../schema/schema.js';
@@ -24,7 +23,6 @@ declare module '../../contract/exchange-options.js' {
   }
 }
 
-const logger = new Logger('CoApi');
 const AS_FUNCTION = 'a function: (error, ...args) => result';
 
 const schema = leaf(

@@ -80,18 +80,12 @@ export interface BudgetLimits {
   readonly minPerSecond: number;
 }
 
-/** The retry options of one call, with their defaults. */
-export interface RetryPolicy {
-  readonly attempts: number;
-  readonly statuses: readonly number[];
-  /** Every method that is safe to repeat. */
-  readonly methods: readonly string[];
-  readonly delay: number;
-  readonly factor: number;
-  readonly maxDelay: number;
-  readonly sameInstance: number;
+/** The retry options of one call, with their defaults. `methods` are all that are safe to repeat. */
+export type RetryPolicy = Required<Omit<MergedRetryOptions, 'backoff' | 'budget'> & Backoff> & {
   readonly budget: false | BudgetLimits;
-}
+};
+
+type Backoff = NonNullable<MergedRetryOptions['backoff']>;
 
 const STATUSES = [408, 429, 502, 503, 504];
 /** RFC 9110, section 9.2.2. */

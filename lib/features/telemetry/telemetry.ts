@@ -1,7 +1,7 @@
 import { channel } from 'node:diagnostics_channel';
-import { Logger } from '@nestjs/common';
 import { defineFeature, type Step } from '../../client/feature.js';
 import { CoApiCallError, CoApiNetworkError } from '../../errors/call-errors.js';
+import { logger } from '../../errors/coapi-error.js';
 import { redactUrl } from '../../errors/redaction.js';
 import type { Operation } from '../../http/call.js';
 import type { ClientRequest } from '../../http/client-request.js';
@@ -33,8 +33,6 @@ const KEY = Symbol.for('nestjs-coapi:request-hook');
 export const requestHook = ((globalThis as Record<symbol, unknown>)[KEY] ??= {}) as {
   interceptor?: ExchangeInterceptor;
 };
-
-const logger = new Logger('CoApi');
 
 const traced: Step<'network'> = (request, next) =>
   requestHook.interceptor ? requestHook.interceptor.intercept(request, next) : next(request);
@@ -70,7 +68,11 @@ async function report(
     const url = redactUrl(request.url);
     const message = { operation, method, url, attempt, duration, ...outcome };
     attemptChannel.publish(message);
-    if (debug) logger.log(describeAttempt(message));
+    if (!debug) return;
+    const result = `${outcome.status ?? errorTypeOf(outcome.error)} in ${duration.toFixed(1)} ms`;
+    logger.log(
+      `${operation.client}.${operation.method} attempt ${attempt}: ${method} ${url} -> ${result}`,
+    );
   };
   try {
     const response = await next(request);
@@ -86,17 +88,4 @@ async function report(
 export function errorTypeOf(error: unknown): string {
   if (error instanceof CoApiNetworkError) return error.code;
   return error instanceof CoApiCallError ? error.name : 'cancelled';
-}
-
-function describeAttempt({
-  operation,
-  method,
-  url,
-  attempt,
-  duration,
-  status,
-  error,
-}: AttemptMessage): string {
-  const outcome = status ?? errorTypeOf(error);
-  return `${operation.client}.${operation.method} attempt ${attempt}: ${method} ${url} -> ${outcome} in ${duration.toFixed(1)} ms`;
 }

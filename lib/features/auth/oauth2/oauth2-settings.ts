@@ -13,14 +13,14 @@ import { pemOrFile } from '../../../transport/tls.js';
 import { FieldCheck } from '../field-check.js';
 import { isEndpoint } from './authorization-server.js';
 
-export const GRANTS = ['client_credentials', 'refresh_token'] as const;
-export const AUTH_METHODS = [
+const GRANTS = ['client_credentials', 'refresh_token'] as const;
+const AUTH_METHODS = [
   'client_secret_basic',
   'client_secret_post',
   'private_key_jwt',
   'none',
 ] as const;
-export const SIGNING_ALGORITHMS = [
+const SIGNING_ALGORITHMS = [
   'RS256',
   'RS384',
   'RS512',

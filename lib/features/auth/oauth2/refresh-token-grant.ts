@@ -1,11 +1,9 @@
-import { Logger } from '@nestjs/common';
+import { logger } from '../../../errors/coapi-error.js';
 import { describeFailure } from '../../../errors/redaction.js';
 import { Cancellation, unlessAborted } from '../../../http/cancellation.js';
 import { TokenError } from '../credentials.js';
 import type { RefreshTokenStore } from './oauth2-settings.js';
 import type { Grant } from './token-provider.js';
-
-const logger = new Logger('CoApi');
 
 /**
  * Holds a refresh token through its rotations. Its uses take turns, because a server that sees a

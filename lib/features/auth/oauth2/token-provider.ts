@@ -90,7 +90,7 @@ function spellingsOf(secret: string): string[] {
 }
 
 /** The token of a successful answer (RFC 6749, 5.1). Its life counts from `sentAt`. */
-export function accessTokenOf(answer: Record<string, unknown>, sentAt: number): ExpirableToken {
+function accessTokenOf(answer: Record<string, unknown>, sentAt: number): ExpirableToken {
   const { access_token: token, token_type: type, expires_in: life } = answer;
   if (typeof token !== 'string') {
     throw new TokenError("the token endpoint's answer is not JSON with an access_token.");

@@ -1,7 +1,6 @@
 import { channel } from 'node:diagnostics_channel';
-import { Logger } from '@nestjs/common';
 import type { FeatureContext } from '../../../client/feature-context.js';
-import { CoApiDefinitionError, InvalidValueError } from '../../../errors/coapi-error.js';
+import { CoApiDefinitionError, InvalidValueError, logger } from '../../../errors/coapi-error.js';
 import { describeFailure } from '../../../errors/redaction.js';
 import { Call } from '../../../http/call.js';
 import { Cancellation, unlessAborted } from '../../../http/cancellation.js';
@@ -52,7 +51,6 @@ const MAX_MARGIN_SHARE = 1 / 4;
 const MIN_REFRESH_PAUSE = 1000;
 const MAX_OPTION = 2 ** 31 - 1;
 const TOKEN_CACHE = Symbol.for('nestjs-coapi:token-cache');
-const logger = new Logger('CoApi');
 
 /**
  * Keeps a provider's tokens. It makes one fetch however many calls wait, keeps no failure, and

@@ -1,0 +1,144 @@
+import { CoApiError } from '../../errors/coapi-error.js';
+import type { ClientRequest } from '../../http/client-request.js';
+import type { Member } from './instance-pool.js';
+import type { Outcome } from './outcome.js';
+import type { LoadBalancerStrategy, StrategyName } from './service-instance.js';
+
+/** Picks from one fixed list, in a time that does not depend on its length. */
+export type Picker = (request: ClientRequest | undefined) => Member;
+
+/** Prepares a picker for a list that is not empty. A rotation goes on from `turn`. */
+export type Strategy = (members: readonly Member[], turn: number) => Picker;
+
+export const STRATEGIES: Readonly<Record<StrategyName, Strategy>> = {
+  'round-robin': (members, turn) => () => members[turn++ % members.length]!,
+  random: (members) => () => members[randomIndex(members.length)]!,
+  weighted,
+  'least-loaded': leastLoaded,
+};
+
+function randomIndex(length: number): number {
+  return Math.floor(Math.random() * length);
+}
+
+/** Adapts a user's strategy, which the injector may not have built yet. */
+export function ownStrategy(
+  serviceId: string,
+  strategy: { readonly value: LoadBalancerStrategy },
+): Strategy {
+  return (members) => {
+    const instances = Object.freeze(members.map((member) => member.instance));
+    const byUrl = new Map(members.map((member) => [member.instance.url, member]));
+    return (request) => {
+      const member = byUrl.get(strategy.value.choose(instances, { serviceId, request })?.url);
+      if (member) return member;
+      throw new CoApiError(
+        `The strategy of service ${serviceId} chose no instance. ` +
+          'Its choose() must return one of the instances that it is given, and not a promise.',
+      );
+    };
+  };
+}
+
+/** Weights that need a longer cycle are rounded to fit. */
+const MAX_CYCLE = 2 ** 16;
+const GOLDEN_SECTION = 0.618;
+
+/**
+ * Gives each member as many slots of a cycle as its weight, and walks the cycle in long strides
+ * that visit every slot once. The shares are exact, and a heavy member's turns are spread out.
+ */
+function weighted(members: readonly Member[], turn: number): Picker {
+  const slots = slotCounts(members.map((member) => member.instance.weight));
+  const cycle = new Uint32Array(sum(slots));
+  let filled = 0;
+  slots.forEach((count, index) => cycle.fill(index, filled, (filled += count)));
+
+  let stride = Math.round(cycle.length * GOLDEN_SECTION);
+  while (gcd(stride, cycle.length) !== 1) stride++;
+  let position = ((turn % cycle.length) * stride) % cycle.length;
+  return () => {
+    const member = members[cycle[position]!]!;
+    position = (position + stride) % cycle.length;
+    return member;
+  };
+}
+
+function slotCounts(weights: number[]): number[] {
+  const heaviest = weights.reduce((a, b) => Math.max(a, b));
+  if (heaviest === 0) return weights.map(() => 1);
+  const scaled = (each: number[], factor: number): number[] =>
+    each.map((weight) => (weight > 0 ? Math.max(1, Math.round(weight * factor)) : 0));
+
+  if (heaviest >= 0.01 && heaviest < 2 ** 32) {
+    const whole = scaled(weights, 10_000);
+    const divisor = whole.reduce(gcd);
+    if (sum(whole) / divisor <= MAX_CYCLE) return whole.map((count) => count / divisor);
+  }
+  const shares = weights.map((weight) => weight / heaviest);
+  return scaled(shares, MAX_CYCLE / sum(shares));
+}
+
+function sum(numbers: number[]): number {
+  return numbers.reduce((a, b) => a + b);
+}
+
+function gcd(a: number, b: number): number {
+  return b === 0 ? a : gcd(b, a % b);
+}
+
+/** The part of an average that the newest attempt makes up. */
+const SMOOTHING = 0.3;
+/** Figures older than this, in milliseconds, are measured anew. */
+const STALE_AFTER = 5000;
+/** Bounds the share of calls that such measuring takes when there is little traffic. */
+const LOSSES_BEFORE_REMEASURING = 20;
+/** Speeds within this factor count as equal, so that noise does not send every call one way. */
+const TOLERANCE = 1.5;
+/** A member that always fails counts as this many times slower, on top of its own speed. */
+const ERROR_PENALTY = 4;
+
+/** The better of two members drawn at random, by requests in flight, latency and errors. */
+function leastLoaded(members: readonly Member[]): Picker {
+  if (members.length === 1) return () => members[0]!;
+  return () => {
+    const first = randomIndex(members.length);
+    const a = members[first]!;
+    const b = members[(first + 1 + randomIndex(members.length - 1)) % members.length]!;
+    const better = costRatio(a, b) <= 1 ? a : b;
+    const worse = better === a ? b : a;
+    const winner = ++worse.passedOver > LOSSES_BEFORE_REMEASURING && stale(worse) ? worse : better;
+    winner.passedOver = 0;
+    return winner;
+  };
+}
+
+/** Updates the figures that the strategy compares. */
+export function measure(member: Member, outcome: Outcome, duration: number, now: number): void {
+  if (outcome === 'cancelled') return;
+  const weight = now - member.measuredAt > STALE_AFTER ? 1 : SMOOTHING;
+  member.measuredAt = now;
+  member.errorRate += weight * ((outcome === 'success' ? 0 : 1) - member.errorRate);
+  // A quick error is no sign of speed.
+  if (outcome !== 'success') return;
+  const latency = Math.max(duration, 0.001);
+  member.latency += (member.latency === 0 ? 1 : weight) * (latency - member.latency);
+}
+
+function costRatio(a: Member, b: Member): number {
+  // A member that has not been measured is taken to be as fast as the other.
+  const latency = a.latency > 0 && b.latency > 0 ? a.latency / b.latency : 1;
+  const slowness =
+    (latency * (1 + ERROR_PENALTY * a.errorRate)) / (1 + ERROR_PENALTY * b.errorRate);
+  const alike = slowness < TOLERANCE && slowness > 1 / TOLERANCE;
+  return ((alike ? 1 : slowness) * load(a, b)) / load(b, a);
+}
+
+/** A member that fails at once is always idle, so its errors stand in for the other's load. */
+function load(member: Member, other: Member): number {
+  return 1 + member.inFlight + member.errorRate * other.inFlight;
+}
+
+function stale(member: Member): boolean {
+  return member.inFlight === 0 && performance.now() - member.measuredAt > STALE_AFTER;
+}
