@@ -2,7 +2,7 @@ import { GenerateError } from '../problems.js';
 import type { Source } from './source-reader.js';
 
 /** The files of a document by URL. One that could not be read fails only when it is needed. */
-export type Sources = ReadonlyMap<string, Source | GenerateError>;
+type Sources = ReadonlyMap<string, Source | GenerateError>;
 
 const MAX_DEPTH = 200;
 

@@ -1,12 +1,11 @@
 import { didYouMean } from '../../errors/nearest-name.js';
 import type { DocumentNode } from '../document/document-node.js';
-import { byText, kebabCase, NameScope, pascalCase } from '../names.js';
+import { byText, camelCase, kebabCase, NameScope, pascalCase } from '../names.js';
 import { printType } from '../printing/type-printer.js';
 import { GenerateError, Warnings } from '../problems.js';
 import { ModelRegistry } from '../types/model-registry.js';
 import { hasProperties, named, type Declaration, type Type } from '../types/type.js';
 import type { Contract, GeneratedApi } from './generated-api.js';
-import { nameMethods } from './method-namer.js';
 import { findOperations, serverUrls, type Operation } from './operation-finder.js';
 import { translateOperation } from './operation-translator.js';
 import type { TranslationContext, TranslationOptions } from './translation-context.js';
@@ -110,4 +109,38 @@ function translateGroup(
     servers.length > 0 ? `Base URL in the document: ${servers.join(', ')}` : undefined,
   ];
   return { name, file, comment: { paragraphs }, methods, types };
+}
+
+/** A method name for each operation of a tag. Those with an `operationId` choose first. */
+function nameMethods(
+  operations: readonly Operation[],
+  tag: string,
+  scope: NameScope,
+): Map<Operation, string> {
+  const names = new Map<Operation, string>();
+  const shortNames = operations.map(({ id = '' }) =>
+    camelCase(withoutPrefix(id, tag), 'operation'),
+  );
+  operations.forEach((operation, index) => {
+    if (!operation.id) return;
+    const short = shortNames[index]!;
+    const isUnique = shortNames.indexOf(short) === shortNames.lastIndexOf(short);
+    const name = isUnique ? short : camelCase(operation.id, 'operation');
+    names.set(operation, scope.claim(name, routeName(operation)));
+  });
+  for (const operation of operations) {
+    if (!operation.id) names.set(operation, scope.claim(routeName(operation)));
+  }
+  return names;
+}
+
+/** `issues/list` in the class of `issues`, and Nest's `TodoController_list`, are both `list`. */
+function withoutPrefix(id: string, tag: string): string {
+  const [, prefix = '', rest = id] = /^([^/_.:]+)[/_.:]+(\p{L}.*)$/u.exec(id) ?? [];
+  return prefix.endsWith('Controller') || kebabCase(prefix) === kebabCase(tag) ? rest : id;
+}
+
+/** `getPetsByPetId` for `GET /pets/{petId}`. */
+function routeName({ verb, path }: Operation): string {
+  return camelCase(`${verb} ${path.replaceAll('{', ' by ')}`, verb);
 }

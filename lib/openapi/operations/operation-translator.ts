@@ -1,13 +1,19 @@
-import { pascalCase, type NameScope } from '../names.js';
-import { named, VOID, type Comment, type Type } from '../types/type.js';
-import { arrangeArguments } from './argument-arranger.js';
+import { camelCase, NameScope, pascalCase } from '../names.js';
+import type { Warnings } from '../problems.js';
+import { named, STRING, VOID, type Comment, type Property, type Type } from '../types/type.js';
 import { translateBody } from './body-translator.js';
-import type { Argument, Method } from './generated-api.js';
+import type { Argument, Decorator, Method } from './generated-api.js';
 import { serverUrls, type Operation } from './operation-finder.js';
-import { operationUrlOf } from './operation-url.js';
-import { translateParameters } from './parameter-translator.js';
+import { translateParameters, type Parameter } from './parameter-translator.js';
 import { translateResponses, type Responses, type ResultShape } from './response-translator.js';
 import type { TranslationContext } from './translation-context.js';
+
+const CALL_OPTIONS: Argument = {
+  name: 'options',
+  type: named('CallOptions'),
+  optional: true,
+  decorators: [{ name: 'CallOptions' }],
+};
 
 interface MethodPlace {
   readonly name: string;
@@ -24,12 +30,12 @@ export function translateOperation(
 ): Method[] {
   const { verb, node } = operation;
   const { warnings, options } = context;
-  const route = operationUrlOf(operation.path, warnings);
-  const declared = translateParameters(operation, route, context);
+  const { url, variables } = urlOf(operation.path, warnings);
+  const declared = translateParameters(operation, variables, context);
   const hasQuery = declared.some((parameter) => parameter.place === 'query');
   const body = translateBody(operation, hasQuery, context);
   const own = serverUrls(operation.servers);
-  const servers = own.some((url) => place.servers.includes(url)) ? [] : own;
+  const servers = own.some((server) => place.servers.includes(server)) ? [] : own;
   if (servers.length > 0) {
     warnings.add(`has a server of its own, ${servers[0]}. Pass it as the baseUrl argument.`);
   }
@@ -49,7 +55,7 @@ export function translateOperation(
       comment: commentOf(operation, parameters, responses, isEntity || !!shape.isStream),
       decorator: {
         name: verb === 'trace' ? 'HttpExchange' : `${pascalCase(verb, '')}Exchange`,
-        text: route.url,
+        text: url,
         options: {
           method: verb === 'trace' ? 'TRACE' : undefined,
           contentType: body?.contentType,
@@ -90,4 +96,77 @@ function commentOf(
     headers.length > 0 ? `Response headers: ${headers.join(', ')}.${cure}` : undefined,
   ]);
   return { paragraphs: [...paragraphs], tags };
+}
+
+/** The URL of the exchange decorator, and the names of its variables. */
+function urlOf(path: string, warnings: Warnings): { url: string; variables: string[] } {
+  const [sent = '', ...fragment] = path.split('#');
+  if (fragment.length > 0) warnings.add('the path has a #, and what follows it is never sent.');
+  const pieces = sent.split(/\{([^{}?]+)\}/);
+  const url = pieces
+    .map((piece, index) =>
+      index % 2 ? `{${piece}}` : piece.replace(/[{}\\]/g, encodeURIComponent),
+    )
+    .join('')
+    // Unescaped, this would be read from the app's configuration.
+    .replaceAll('${', '\\${');
+  return { url, variables: [...new Set(pieces.filter((_, index) => index % 2))] };
+}
+
+/** The required parameters, the body, the optional parameters as one object, and the call's options. */
+function arrangeArguments(
+  parameters: readonly Parameter[],
+  body: Argument | undefined,
+  servers: readonly string[],
+  context: TranslationContext,
+): Argument[] {
+  const variables = NameScope.forVariables();
+  const required = parameters
+    .filter((parameter) => parameter.required)
+    .map((parameter): Argument => {
+      const name = nameOf(parameter, variables);
+      return {
+        name,
+        type: context.hoist(parameter.type, pascalCase(name, 'Value')),
+        decorators: [parameter.decorator],
+        description: parameter.comment.paragraphs[0],
+      };
+    });
+  const optional = parameters.filter((parameter) => !parameter.required);
+  return [
+    ...required,
+    ...(body ? [body] : []),
+    ...(optional.length > 0 ? [gather(optional, context)] : []),
+    ...(servers.length > 0 ? [baseUrlArgument(servers)] : []),
+    CALL_OPTIONS,
+  ];
+}
+
+function gather(parameters: readonly Parameter[], context: TranslationContext): Argument {
+  const fields = NameScope.forFields();
+  const properties: Property[] = [];
+  const decorators: Decorator[] = [];
+  for (const parameter of parameters) {
+    const { type, comment, decorator } = parameter;
+    const field = nameOf(parameter, fields);
+    properties.push({ name: field, type, optional: true, comment });
+    decorators.push({ ...decorator, options: { field, ...decorator.options } });
+  }
+  const type = context.hoist({ kind: 'object', properties }, 'Params');
+  return { name: 'params', type, optional: true, decorators };
+}
+
+function baseUrlArgument(servers: readonly string[]): Argument {
+  return {
+    name: 'baseUrl',
+    type: STRING,
+    optional: true,
+    decorators: [{ name: 'BaseUrl' }],
+    description: `In place of the client's. The document names ${servers.join(', ')}.`,
+  };
+}
+
+function nameOf({ name, place }: Parameter, scope: NameScope): string {
+  const wanted = camelCase(name, place);
+  return scope.claim(wanted, wanted + pascalCase(place, ''));
 }

@@ -26,7 +26,7 @@ const JOINED: Record<string, string> = {
 };
 
 /** A parameter, or a field of a form. `rules` is the object that has its `style` and `explode`. */
-export interface StyledValue {
+interface StyledValue {
   readonly name: string;
   readonly place: Place;
   readonly schema: DocumentNode;

@@ -1,13 +1,12 @@
 import { InvalidValueError } from '../../errors/coapi-error.js';
 import { headerName, isToken } from '../../http/headers.js';
 import type { DocumentNode } from '../document/document-node.js';
-import { commentOf } from '../types/schema-comment.js';
 import { kindsOf } from '../types/schema-queries.js';
+import { commentOf } from '../types/schema-translator.js';
 import { NULL, STRING, union, type Comment, type Type } from '../types/type.js';
 import type { Decorator } from './generated-api.js';
 import { mediaOf } from './media.js';
 import type { Operation } from './operation-finder.js';
-import type { OperationUrl } from './operation-url.js';
 import { DECORATORS, styledDecorator, type Place } from './parameter-styles.js';
 import type { TranslationContext } from './translation-context.js';
 import { fieldHintOf, hintOf, NESTED } from './type-hint.js';
@@ -33,7 +32,7 @@ export interface Parameter {
 /** The parameters of an operation, those of the path first and in its order. */
 export function translateParameters(
   operation: Operation,
-  { variables }: OperationUrl,
+  variables: readonly string[],
   context: TranslationContext,
 ): Parameter[] {
   const declared = new Map<string, DocumentNode>();

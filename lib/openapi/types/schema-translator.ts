@@ -1,11 +1,10 @@
 import type { DocumentNode } from '../document/document-node.js';
 import { quote } from '../printing/text-printer.js';
 import type { Warnings } from '../problems.js';
-import { discriminantOf } from './discriminator.js';
-import { commentOf } from './schema-comment.js';
 import {
   isBinary,
   isMarked,
+  kindsOf,
   ownKinds,
   partsOf,
   propertiesOf,
@@ -22,12 +21,24 @@ import {
   UNDEFINED,
   union,
   UNKNOWN,
+  type Comment,
   type Property,
   type Type,
 } from './type.js';
 
 /** Keywords that shape a value in a way that a type cannot follow. */
 const INEXPRESSIBLE = ['not', 'if', 'dependentSchemas', '$dynamicRef'];
+
+const FACTS = {
+  format: 'Format',
+  pattern: 'Pattern',
+  minimum: 'Minimum',
+  maximum: 'Maximum',
+  minLength: 'Minimum length',
+  maxLength: 'Maximum length',
+  minItems: 'Minimum items',
+  maxItems: 'Maximum items',
+};
 
 export const BYTES = union([named('Blob'), named('Uint8Array')]);
 
@@ -191,4 +202,69 @@ function literalOf(node: DocumentNode): Type {
   }
   const properties = node.members().map((each) => ({ name: each.key, type: literalOf(each) }));
   return { kind: 'object', properties, rest: properties.length > 0 ? undefined : NEVER };
+}
+
+/** `{ kind: 'cat' }` for a variant of a discriminated schema, unless the variant says so itself. */
+function discriminantOf(schema: DocumentNode, variant: DocumentNode): Type {
+  const target = variant.target();
+  if (!target) return UNKNOWN;
+  // With inheritance it stands on the variant's parent, and maps children that this union may lack.
+  const owner = [schema, ...partsOf(target)].find(
+    (each) => typeof each.get('discriminator').value === 'object',
+  );
+  if (!owner) return UNKNOWN;
+  const discriminator = owner.get('discriminator');
+  const inherited = owner !== schema;
+  if (inherited && owner.value === target.value) return UNKNOWN;
+  const name = discriminator.get('propertyName').text();
+  if (name === undefined) return UNKNOWN;
+
+  const declared = propertiesOf(target).filter(({ key }) => key === name);
+  const isFixed = (part: DocumentNode): boolean =>
+    part.has('const') || part.get('enum').items().length === 1;
+  const isText = (property: DocumentNode): boolean =>
+    kindsOf(property).size === 0 || kindsOf(property).has('string');
+  const parts = declared.flatMap((property) => partsOf(property));
+  if (parts.some(isFixed) || !declared.every(isText)) return UNKNOWN;
+
+  const mapping = discriminator.get('mapping').members();
+  const variants = [...schema.get('oneOf').items(), ...schema.get('anyOf').items()];
+  // An entry that spells its variant another way may be this one's.
+  const isPlain = (entry: DocumentNode): boolean =>
+    inherited &&
+    /^#\/components\/schemas\/[\w.-]+$/.test(entry.text() ?? '') &&
+    variant.get('$ref').text()?.startsWith('#') === true;
+  if (!mapping.every((entry) => isPlain(entry) || variants.some((each) => maps(entry, each))))
+    return UNKNOWN;
+  const mapped = mapping.filter((entry) => maps(entry, variant)).map(({ key }) => key);
+  // With no mapping the value is the schema's name, which an enum of other values rules out.
+  const isNamed = target.path.at(-2) === 'schemas' && !parts.some((part) => part.has('enum'));
+  const values = mapped.length === 0 && isNamed ? [target.key] : mapped;
+  if (values.length === 0) return UNKNOWN;
+  const type = union(values.map((value) => plain(quote(value))));
+  return { kind: 'object', properties: [{ name, type }] };
+}
+
+function maps(entry: DocumentNode, variant: DocumentNode): boolean {
+  return [variant.target()?.key, variant.get('$ref').text()].includes(entry.text() ?? '');
+}
+
+/** What a schema says that its type does not. `owner` is the parameter that has the schema. */
+export function commentOf(schema: DocumentNode, owner: DocumentNode = schema): Comment {
+  const facts = Object.entries(FACTS).flatMap(([keyword, label]) => {
+    const value = schema.get(keyword).prose();
+    return value === undefined ? [] : `${label}: \`${value}\`.`;
+  });
+  const tags: [string, string?][] = [];
+  if (schema.has('default')) {
+    tags.push(['defaultValue', `\`${JSON.stringify(schema.get('default').value)}\``]);
+  }
+  if ([owner, schema].some((node) => node.get('deprecated').value === true)) {
+    tags.push(['deprecated']);
+  }
+  const description =
+    owner.get('description').prose() ??
+    schema.get('description').prose() ??
+    schema.get('title').prose();
+  return { paragraphs: [description, facts.join(' ')], tags };
 }
