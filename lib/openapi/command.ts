@@ -2,6 +2,7 @@ import { parseArgs } from 'node:util';
 import { didYouMean } from '../errors/nearest-name.js';
 import { loadDocument } from './document/document-loader.js';
 import { translateDocument } from './operations/document-translator.js';
+import type { TranslationOptions } from './operations/translation-context.js';
 import { applyChanges, findChanges, importExtension } from './output-directory.js';
 import { printFiles } from './printing/file-printer.js';
 import { visible } from './printing/text-printer.js';
@@ -28,12 +29,9 @@ const OPTIONS = {
   help: { type: 'boolean', short: 'h' },
 } as const;
 
-interface CommandArguments {
+interface CommandArguments extends TranslationOptions {
   readonly document: string;
   readonly out: string;
-  readonly tags: readonly string[];
-  readonly observable: boolean;
-  readonly entity: boolean;
   readonly check: boolean;
 }
 

@@ -12,7 +12,8 @@ export function reasonOf(error: unknown): string {
 /** What the generated code cannot express, each with the operation or model that it concerns. */
 export class Warnings {
   private readonly lines = new Set<string>();
-  private subject = 'the document';
+  /** What the warnings concern for now. */
+  subject = 'the document';
 
   /** Runs `work`, whose warnings concern `subject`. */
   about<T>(subject: string, work: () => T): T {
@@ -25,8 +26,8 @@ export class Warnings {
     }
   }
 
-  add(message: string): void {
-    this.lines.add(`${this.subject}: ${message}`);
+  add(message: string, subject = this.subject): void {
+    this.lines.add(`${subject}: ${message}`);
   }
 
   list(): string[] {

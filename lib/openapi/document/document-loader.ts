@@ -27,18 +27,19 @@ export async function loadDocument(location: string): Promise<DocumentNode> {
     for (const reference of referencesIn(node, seen)) {
       try {
         const file = reference.fileOf(reference.text()!);
-        if (!sources.has(file.href)) sources.set(file.href, await readSource(file).catch(keep));
+        if (!sources.has(file.href))
+          sources.set(file.href, await readSource(file).catch(asGenerateError));
         pending.push(reference.follow(reference.text()!));
       } catch (error) {
         // Whatever needs this reference fails on it later; a part that is not generated does not.
-        keep(error);
+        asGenerateError(error);
       }
     }
   }
   return root;
 }
 
-function keep(error: unknown): GenerateError {
+function asGenerateError(error: unknown): GenerateError {
   if (error instanceof GenerateError) return error;
   throw error;
 }

@@ -1,4 +1,4 @@
-import { isJson, mediaTypeOf } from '../../http/codec/media-type.js';
+import { isJson, JSON_TYPE, mediaTypeOf } from '../../http/codec/media-type.js';
 import type { DocumentNode } from '../document/document-node.js';
 import type { Warnings } from '../problems.js';
 import { itemsOf, kindsOf, variantsOf } from '../types/schema-queries.js';
@@ -13,6 +13,8 @@ import { fieldHintOf, hintOf, NESTED } from './type-hint.js';
 
 const RAW = union([BYTES, named('Readable')]);
 const WHOLE: Decorator = { name: 'RequestBody' };
+/** What is sent where the document gives a range of media types. */
+const DEFAULT_TYPES: Record<string, string> = { json: JSON_TYPE, multipart: 'multipart/form-data' };
 const STYLE_KEYS = ['style', 'explode', 'allowReserved'];
 
 interface Body {
@@ -53,11 +55,8 @@ export function translateBody(
   ) {
     decorators = [{ ...WHOLE, options: { format: 'json' } }];
   }
-  const fallback = { json: 'application/json', multipart: 'multipart/form-data' }[
-    media.kind as string
-  ];
   return {
-    contentType: media.exact ?? fallback,
+    contentType: media.exact ?? DEFAULT_TYPES[media.kind],
     argument: {
       name: 'body',
       type: context.hoist(typeOf(media, context), 'Body'),

@@ -62,7 +62,7 @@ function groupByTag(all: Operation[], wanted: readonly string[], typeNames: Name
   const files = NameScope.forFiles();
   // Every tag is named, so that no name depends on which of them are wanted.
   return [...known]
-    .sort(byText((tag) => tag))
+    .sort()
     .map((tag) => {
       const stem = pascalCase(tag, 'Tag').replace(/(?<=.)(Api|API)$/, '');
       const file = [...kebabCase(stem)].slice(0, LONGEST_FILE_NAME).join('');
@@ -82,14 +82,14 @@ function translateGroup(
   { tag, name, file, operations }: Group,
   document: DocumentNode,
   typeNames: NameScope,
-  context: Omit<TranslationContext, 'hoist'>,
+  context: Pick<TranslationContext, 'options' | 'models' | 'warnings'>,
 ): Contract {
-  const scope = NameScope.forMethods();
-  const methodNames = nameMethods(operations, tag, scope);
+  const methodNames = NameScope.forMethods();
+  const methodOf = nameMethods(operations, tag, methodNames);
   const servers = serverUrls(document.get('servers'));
   const types: Declaration[] = [];
   const methods = operations.flatMap((operation) => {
-    const method = methodNames.get(operation)!;
+    const method = methodOf.get(operation)!;
     const prefix = name.replace(/Api(\d*)$/, '$1') + pascalCase(method, '');
     const hoist = (type: Type, role: string): Type => {
       if (!hasProperties(type) && printType(type).length <= LONGEST_INLINE_TYPE) return type;
@@ -97,7 +97,7 @@ function translateGroup(
       return named(types.at(-1)!.name);
     };
     return context.models.usedBy(operation.label, () =>
-      translateOperation(operation, { name: method, scope, servers }, { ...context, hoist }),
+      translateOperation(operation, method, { ...context, methodNames, servers, hoist }),
     );
   });
   const described = document
@@ -126,10 +126,10 @@ function nameMethods(
     const short = shortNames[index]!;
     const isUnique = shortNames.indexOf(short) === shortNames.lastIndexOf(short);
     const name = isUnique ? short : camelCase(operation.id, 'operation');
-    names.set(operation, scope.claim(name, routeName(operation)));
+    names.set(operation, scope.claim(name, nameFromPath(operation)));
   });
   for (const operation of operations) {
-    if (!operation.id) names.set(operation, scope.claim(routeName(operation)));
+    if (!operation.id) names.set(operation, scope.claim(nameFromPath(operation)));
   }
   return names;
 }
@@ -141,6 +141,6 @@ function withoutPrefix(id: string, tag: string): string {
 }
 
 /** `getPetsByPetId` for `GET /pets/{petId}`. */
-function routeName({ verb, path }: Operation): string {
+function nameFromPath({ verb, path }: Operation): string {
   return camelCase(`${verb} ${path.replaceAll('{', ' by ')}`, verb);
 }

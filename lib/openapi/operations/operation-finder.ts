@@ -35,8 +35,7 @@ function operationsOf(item: DocumentNode, warnings: Warnings): Operation[] {
   const field = (name: string): DocumentNode => (item.has(name) ? item : target).get(name);
   for (const { key } of [...item.members(), ...target.members()]) {
     if (VERBS.includes(key) || PATH_FIELDS.test(key)) continue;
-    const message = `"${key}" is left out: an operation is one of ${VERBS.join(', ')}.`;
-    warnings.about(path, () => warnings.add(message));
+    warnings.add(`"${key}" is left out: an operation is one of ${VERBS.join(', ')}.`, path);
   }
   return VERBS.filter((verb) => field(verb).exists).map((verb) => {
     const node = field(verb).resolve();

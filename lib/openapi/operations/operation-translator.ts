@@ -15,17 +15,10 @@ const CALL_OPTIONS: Argument = {
   decorators: [{ name: 'CallOptions' }],
 };
 
-interface MethodPlace {
-  readonly name: string;
-  readonly scope: NameScope;
-  /** The URLs that the document as a whole is served from. */
-  readonly servers: readonly string[];
-}
-
 /** The method of an operation, and a second one if it answers with a stream as well. */
 export function translateOperation(
   operation: Operation,
-  place: MethodPlace,
+  name: string,
   context: TranslationContext,
 ): Method[] {
   const { verb, node } = operation;
@@ -35,7 +28,7 @@ export function translateOperation(
   const hasQuery = declared.some((parameter) => parameter.place === 'query');
   const body = translateBody(operation, hasQuery, context);
   const own = serverUrls(operation.servers);
-  const servers = own.some((server) => place.servers.includes(server)) ? [] : own;
+  const servers = own.some((server) => context.servers.includes(server)) ? [] : own;
   if (servers.length > 0) {
     warnings.add(`has a server of its own, ${servers[0]}. Pass it as the baseUrl argument.`);
   }
@@ -51,8 +44,8 @@ export function translateOperation(
     const isEntity =
       verb === 'head' || (responses.headers.length > 0 && wantsHeaders && !shape.isStream);
     return {
-      name: index === 0 ? place.name : place.scope.claim(`${place.name}Stream`),
-      comment: commentOf(operation, parameters, responses, isEntity || !!shape.isStream),
+      name: index === 0 ? name : context.methodNames.claim(`${name}Stream`),
+      comment: methodComment(operation, parameters, responses, isEntity || !!shape.isStream),
       decorator: {
         name: verb === 'trace' ? 'HttpExchange' : `${pascalCase(verb, '')}Exchange`,
         text: url,
@@ -76,7 +69,7 @@ function resultOf({ type, isStream }: ResultShape, isEntity: boolean, observable
   return named('Promise', isStream ? named('AsyncIterable', value) : value);
 }
 
-function commentOf(
+function methodComment(
   { node }: Operation,
   parameters: readonly Argument[],
   { headers, failures }: Responses,
@@ -129,20 +122,20 @@ function arrangeArguments(
         name,
         type: context.hoist(parameter.type, pascalCase(name, 'Value')),
         decorators: [parameter.decorator],
-        description: parameter.comment.paragraphs[0],
+        description: parameter.comment?.paragraphs[0],
       };
     });
   const optional = parameters.filter((parameter) => !parameter.required);
   return [
     ...required,
     ...(body ? [body] : []),
-    ...(optional.length > 0 ? [gather(optional, context)] : []),
+    ...(optional.length > 0 ? [paramsArgument(optional, context)] : []),
     ...(servers.length > 0 ? [baseUrlArgument(servers)] : []),
     CALL_OPTIONS,
   ];
 }
 
-function gather(parameters: readonly Parameter[], context: TranslationContext): Argument {
+function paramsArgument(parameters: readonly Parameter[], context: TranslationContext): Argument {
   const fields = NameScope.forFields();
   const properties: Property[] = [];
   const decorators: Decorator[] = [];

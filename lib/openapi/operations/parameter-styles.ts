@@ -38,45 +38,44 @@ export function styledDecorator(
   { name, place, schema, rules }: StyledValue,
   warn: (message: string) => void,
 ): Decorator {
-  const style = rules.get('style').text() ?? STYLES[place][0]!;
-  if (!STYLES[place].includes(style)) {
+  const decorator = DECORATORS[place];
+  const byName = (options?: Decorator['options']): Decorator => ({
+    name: decorator,
+    text: name,
+    options,
+  });
+  const styles = STYLES[place];
+  const style = rules.get('style').text() ?? styles[0]!;
+  if (!styles.includes(style)) {
     // Widespread, and the same on the wire as the default for a single value.
-    const isHarmless = ['form', 'simple'].includes(style) && !isStructured(schema);
-    if (isHarmless) return { name: DECORATORS[place], text: name };
-    rules
-      .get('style')
-      .fail(`is no style of a ${place} parameter. Use ${STYLES[place].join(', ')}.`);
+    if (['form', 'simple'].includes(style) && !isStructured(schema)) return byName();
+    rules.get('style').fail(`is no style of a ${place} parameter. Use ${styles.join(', ')}.`);
   }
   const explode = rules.get('explode').flag() ?? style === 'form';
   const kinds = kindsOf(schema);
   kinds.delete('null');
   const [isList, isObject] = [kinds.has('array'), kinds.has('object')];
-  const named = (options?: Decorator['options']): Decorator => ({
-    name: DECORATORS[place],
-    text: name,
-    options,
-  });
 
   if (rules.get('allowReserved').flag()) warn('has allowReserved, but is sent percent-encoded.');
-  if (style === 'deepObject') return named({ style });
+  if (style === 'deepObject') return byName({ style });
   if (isNested(schema, explode && place === 'query')) {
     warn(`nests lists or objects, which style ${style} cannot carry. Such a value fails the call.`);
   }
   if (place === 'path' || place === 'header') {
     // A path's own handler joins a list as OpenAPI does; a header's puts a space after each comma.
-    if (style === 'simple' && !isObject && (place === 'path' || !isList)) return named();
-    return named({ format: style, explode: (explode && (isList || isObject)) || undefined });
+    if (style === 'simple' && !isObject && (place === 'path' || !isList)) return byName();
+    return byName({ format: style, explode: (explode && (isList || isObject)) || undefined });
   }
-  if (explode && isObject && kinds.size === 1) return { name: DECORATORS[place] };
+  if (explode && isObject && kinds.size === 1) return { name: decorator };
   if (explode && isObject) {
     warn('may be an object, which is sent as name[key]=value, not as separate values.');
-    return named(place === 'query' ? { style: 'deepObject' } : { format: 'simple' });
+    return byName(place === 'query' ? { style: 'deepObject' } : { format: 'simple' });
   }
   if (place === 'cookie') {
     if (explode && isList) warn('is sent as one cookie, with commas between its items.');
-    return named(isObject ? { format: 'simple' } : undefined);
+    return byName(isObject ? { format: 'simple' } : undefined);
   }
-  return named(!explode && (isList || isObject) ? { style: JOINED[style] } : undefined);
+  return byName(!explode && (isList || isObject) ? { style: JOINED[style] } : undefined);
 }
 
 /** The entries of an object that is spread over the query may be lists. */

@@ -3,7 +3,7 @@ import { headerName, isToken } from '../../http/headers.js';
 import type { DocumentNode } from '../document/document-node.js';
 import { kindsOf } from '../types/schema-queries.js';
 import { commentOf } from '../types/schema-translator.js';
-import { NULL, STRING, union, type Comment, type Type } from '../types/type.js';
+import { STRING, withoutNull, type Comment, type Type } from '../types/type.js';
 import type { Decorator } from './generated-api.js';
 import { mediaOf } from './media.js';
 import type { Operation } from './operation-finder.js';
@@ -26,7 +26,7 @@ export interface Parameter {
   readonly required: boolean;
   readonly type: Type;
   readonly decorator: Decorator;
-  readonly comment: Comment;
+  readonly comment?: Comment;
 }
 
 /** The parameters of an operation, those of the path first and in its order. */
@@ -48,14 +48,7 @@ export function translateParameters(
     if (node) return translateParameter(node, context);
     context.warnings.add(`{${name}} of the path is not declared, and is taken to be a string.`);
     const decorator = { name: DECORATORS.path, text: name };
-    return {
-      name,
-      place: 'path',
-      required: true,
-      type: STRING,
-      decorator,
-      comment: { paragraphs: [] },
-    };
+    return { name, place: 'path', required: true, type: STRING, decorator };
   });
   const others = [...declared.values()].flatMap((node) => {
     const { name, place } = identify(node);
@@ -118,12 +111,11 @@ function translateParameter(
     required: isChecked || undefined,
     keepSlashes: (place === 'path' && node.get('x-multi-segment').value === true) || undefined,
   };
-  const members = type.kind === 'union' ? type.members : [type];
   return {
     name,
     place,
     required,
-    type: place === 'path' ? union(members.filter((member) => member !== NULL)) : type,
+    type: place === 'path' ? withoutNull(type) : type,
     decorator: { ...base, options },
     comment: commentOf(schema, node),
   };

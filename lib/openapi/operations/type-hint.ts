@@ -5,10 +5,12 @@ import type { TypeHint } from './generated-api.js';
 /** How far brackets are followed. A recursive schema has no end of its own. */
 export const NESTED = 3;
 
+const TEXT: TypeHint = { name: 'String' };
+const ANY_OBJECT: TypeHint = { name: 'Object' };
 const SCALARS = new Map([
-  ['string', 'String'],
-  ['number', 'Number'],
-  ['boolean', 'Boolean'],
+  ['string', TEXT],
+  ['number', { name: 'Number' }],
+  ['boolean', { name: 'Boolean' }],
 ]);
 
 /**
@@ -29,29 +31,21 @@ export function hintOf(schema: DocumentNode, depth: number): TypeHint | undefine
   if (another) return undefined;
   if (kind === 'array') {
     const items = itemsOf(schema);
-    const item = items && !kindsOf(items).has('array') ? hintOf(items, depth) : undefined;
-    return item && !isStringHint(item) ? { item } : { name: 'Array' };
+    const item = items && !kindsOf(items).has('array') ? fieldHintOf(items, depth) : undefined;
+    return item ? { item } : { name: 'Array' };
   }
-  if (kind !== 'object') return SCALARS.has(kind) ? { name: SCALARS.get(kind)! } : undefined;
+  if (kind !== 'object') return SCALARS.get(kind);
   if (depth === 0) return undefined;
   const properties = new Map<string, TypeHint>();
   for (const property of variantsOf(schema).flatMap((part) => part.get('properties').members())) {
-    const hint = hintOf(property, depth - 1);
-    if (hint && !isStringHint(hint) && !isPlainObjectHint(hint)) properties.set(property.key, hint);
+    const hint = fieldHintOf(property, depth - 1);
+    if (hint && hint !== ANY_OBJECT) properties.set(property.key, hint);
   }
-  return properties.size > 0 ? { properties } : { name: 'Object' };
-}
-
-function isStringHint(hint: TypeHint | undefined): boolean {
-  return !!hint && 'name' in hint && hint.name === 'String';
-}
-
-function isPlainObjectHint(hint: TypeHint | undefined): boolean {
-  return !!hint && 'name' in hint && hint.name === 'Object';
+  return properties.size > 0 ? { properties } : ANY_OBJECT;
 }
 
 /** The hint, unless the value is text, which a controller leaves as it is. */
 export function fieldHintOf(schema: DocumentNode, depth: number): TypeHint | undefined {
   const hint = hintOf(schema, depth);
-  return isStringHint(hint) ? undefined : hint;
+  return hint === TEXT ? undefined : hint;
 }

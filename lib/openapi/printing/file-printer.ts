@@ -15,22 +15,18 @@ const LIBRARY_TYPES = ['ResponseEntity', 'ServerSentEvent'];
 /** The text of each file by its name. `extension` ends the relative imports. */
 export function printFiles(api: GeneratedApi, extension: string): Map<string, string> {
   const files = new Map<string, string>();
-  const models = new Set(api.models.map(({ name }) => name));
+  const models = api.models.map(({ name }) => name);
   for (const contract of api.contracts) {
     const imports = printImports(contract, models, extension);
     const blocks = [imports, printClass(contract), ...contract.types.map(printDeclaration)];
     files.set(`${contract.file}.ts`, blocks.join('\n\n'));
   }
-  if (models.size > 0) files.set('models.ts', api.models.map(printDeclaration).join('\n\n'));
+  if (models.length > 0) files.set('models.ts', api.models.map(printDeclaration).join('\n\n'));
   files.set('index.ts', printIndex(api, extension));
   return files;
 }
 
-function printImports(
-  { methods, types }: Contract,
-  models: Set<string>,
-  extension: string,
-): string {
+function printImports({ methods, types }: Contract, models: string[], extension: string): string {
   const parameters = methods.flatMap((method) => method.parameters);
   const decorators = [
     ...methods.map(({ decorator }) => decorator),
@@ -40,9 +36,9 @@ function printImports(
     ...[...parameters, ...types].map(({ type }) => type),
     ...methods.map(({ result }) => result),
   ];
-  const used = roots
-    .flatMap((root) => typesIn(root))
-    .flatMap((type) => (type.kind === 'named' ? type.name : []));
+  const inner = roots.flatMap((root) => typesIn(root));
+  const used = new Set(inner.flatMap((type) => (type.kind === 'named' ? type.name : [])));
+  const ifUsed = (names: string[]): string[] => names.filter((name) => used.has(name));
   const line = (keyword: string, names: string[], from: string): string[] => {
     const sorted = [...new Set(names)].sort();
     return names.length ? [printList(`${keyword} { `, sorted, ` } from '${from}';`, WIDTH)] : [];
@@ -50,26 +46,14 @@ function printImports(
   const library = [
     ...decorators.map(({ name }) => name),
     'remote',
-    ...used.filter((name) => LIBRARY_TYPES.includes(name)).map((name) => `type ${name}`),
+    ...ifUsed(LIBRARY_TYPES).map((name) => `type ${name}`),
   ];
   return [
-    ...line(
-      'import type',
-      used.filter((name) => name === 'Readable'),
-      'node:stream',
-    ),
+    ...line('import type', ifUsed(['Readable']), 'node:stream'),
     ...line('import', library, 'nestjs-coapi'),
     // A value import, because start-up reads the return type from the decorator metadata.
-    ...line(
-      'import',
-      used.filter((name) => name === 'Observable'),
-      'rxjs',
-    ),
-    ...line(
-      'import type',
-      used.filter((name) => models.has(name)),
-      `./models${extension}`,
-    ),
+    ...line('import', ifUsed(['Observable']), 'rxjs'),
+    ...line('import type', ifUsed(models), `./models${extension}`),
   ].join('\n');
 }
 

@@ -11,6 +11,7 @@ import {
   NULL,
   union,
   UNKNOWN,
+  withoutNull,
   type Declaration,
   type Type,
 } from './type.js';
@@ -29,7 +30,6 @@ export class ModelRegistry {
   private readonly oneWay = new Map<string, boolean>();
   private readonly users = new Map<Declaration, string>();
   private readonly pending: (() => void)[] = [];
-  private user = '';
 
   constructor(
     document: DocumentNode,
@@ -55,7 +55,6 @@ export class ModelRegistry {
 
   /** Runs `work`, then declares the models that it referred to. Their warnings name `user`. */
   usedBy<T>(user: string, work: () => T): T {
-    this.user = user;
     return this.warnings.about(user, () => {
       const result = work();
       for (const declare of this.pending) declare();
@@ -73,13 +72,10 @@ export class ModelRegistry {
 
   finish(): Declaration[] {
     const models = [...this.models.values()].sort(byText(({ name }) => name));
-    breakCycles(models, (model) =>
-      this.warnings.about(this.users.get(model)!, () =>
-        this.warnings.add(
-          `${model.name} is composed of itself, and its type leaves that part out.`,
-        ),
-      ),
-    );
+    for (const model of breakCycles(models)) {
+      const message = `${model.name} is composed of itself, and its type leaves that part out.`;
+      this.warnings.add(message, this.users.get(model));
+    }
     return models;
   }
 
@@ -98,7 +94,7 @@ export class ModelRegistry {
     const name = isInput ? this.scope.claim(`${base}Input`) : base;
     const model: Declaration = { name, type: UNKNOWN, comment: commentOf(target) };
     this.models.set(key, model);
-    this.users.set(model, this.user);
+    this.users.set(model, this.warnings.subject);
     this.pending.push(() => {
       model.type = (isInput ? this.request : this.response).translate(target);
     });
@@ -121,12 +117,9 @@ export class ModelRegistry {
 
 /**
  * A type may refer to itself through a property or an element, but not through `|` and `&` alone.
- * Rewrites the declarations that do, and reports each one that loses something.
+ * Rewrites the declarations that do, and returns those that lose something.
  */
-function breakCycles(
-  declarations: readonly Declaration[],
-  onLoss: (declaration: Declaration) => void,
-): void {
+function breakCycles(declarations: readonly Declaration[]): Declaration[] {
   const byName = new Map(declarations.map((declaration) => [declaration.name, declaration]));
   const reaches = (type: Type, goal: string, seen = new Set<string>()): boolean => {
     if ('members' in type) return type.members.some((member) => reaches(member, goal, seen));
@@ -158,15 +151,13 @@ function breakCycles(
     if (!reaches(type, name)) return type;
     return type.kind === 'named' && type.name === name ? neutral : UNKNOWN;
   };
+  const reduced: Declaration[] = [];
   for (const each of declarations) {
     if (!reaches(each.type, each.name)) continue;
     each.type = cut(each.type, each.name, UNKNOWN);
-    onLoss(each);
+    reduced.push(each);
   }
-}
-
-function withoutNull(type: Type): Type {
-  return type.kind === 'union' ? union(type.members.filter((member) => member !== NULL)) : type;
+  return reduced;
 }
 
 /** Maps the `T` of `T | null`, and leaves any other union alone. */

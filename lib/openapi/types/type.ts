@@ -55,6 +55,11 @@ export function intersection(types: readonly Type[]): Type {
   return members.length > 1 ? { kind: 'intersection', members } : (members[0] ?? UNKNOWN);
 }
 
+export function withoutNull(type: Type): Type {
+  const members = type.kind === 'union' ? type.members : [type];
+  return union(members.filter((member) => member !== NULL));
+}
+
 function isBareObject(type: Type): boolean {
   if (type.kind !== 'object' || type.properties.length > 0) return false;
   return type.rest === UNKNOWN || type.rest === NEVER;
