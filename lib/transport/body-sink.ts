@@ -1,11 +1,11 @@
-import type { Transform } from 'node:stream';
+import type { AsyncResource } from 'node:async_hooks';
+import { Readable, type Transform } from 'node:stream';
 import type { ClientRequest } from '../http/client-request.js';
 import { decodeError } from '../http/codec/body-decoder.js';
 import { declareLength } from '../http/codec/stream-length.js';
 import type { ResponseHeaders } from '../http/headers.js';
 import type { ClientResponse } from '../http/interceptor.js';
 import { AXIOS_OPTIONS } from '../http/request-draft.js';
-import { BodyStream } from './body-stream.js';
 import { decompressorsFor, type DecompressorFactory } from './decompressor.js';
 
 /** Where the bytes of a response's body go. */
@@ -134,6 +134,55 @@ function streamedSink(
       return true;
     },
   };
+}
+
+/** A streamed response's body. What arrived before a failure can still be read. */
+class BodyStream extends Readable {
+  #failure: { error: unknown } | undefined;
+
+  constructor(
+    /** The context that its listeners run in. */
+    private readonly scope: AsyncResource,
+    private readonly onDemand: () => void,
+    private readonly onDestroy: () => void,
+  ) {
+    super({ highWaterMark: 64 * 1024 });
+    // A failure before the caller listens must not crash the process. Reading reports it.
+    this.on('error', () => {});
+  }
+
+  /** Fails the stream once its buffer has been read. */
+  failAfterBuffer(error: unknown): void {
+    this.#failure = { error };
+    if (this.readableLength === 0) this.destroy(error as Error);
+  }
+
+  override read(size?: number): unknown {
+    const chunk: unknown = super.read(size);
+    const starved = this.readableLength === 0 || (chunk === null && size !== 0);
+    if (this.#failure && starved) this.destroy(this.#failure.error as Error);
+    return chunk;
+  }
+
+  /** A listener that throws on a chunk fails this stream, not the socket's callback that it runs in. */
+  override emit(event: string | symbol, ...args: unknown[]): boolean {
+    try {
+      return this.scope.runInAsyncScope(() => super.emit(event, ...args));
+    } catch (error) {
+      if (event !== 'data' && event !== 'readable') throw error;
+      this.destroy((error ?? new Error('a listener threw')) as Error);
+      return true;
+    }
+  }
+
+  override _read(): void {
+    this.onDemand();
+  }
+
+  override _destroy(error: Error | null, done: (error: Error | null) => void): void {
+    this.onDestroy();
+    done(error);
+  }
 }
 
 function decompressingSink(

@@ -100,10 +100,7 @@ async function socksTunnel(socket: Socket, proxy: URL, server: URL): Promise<Soc
     });
     return tunnel.socket;
   } catch (error) {
-    throw codedError(
-      'ERR_PROXY_TUNNEL',
-      `the SOCKS proxy gave no tunnel: ${(error as Error).message}`,
-    );
+    throw tunnelError(`the SOCKS proxy gave no tunnel: ${(error as Error).message}`);
   }
 }
 
@@ -116,14 +113,15 @@ async function httpTunnel(socket: Socket, proxy: URL, server: URL): Promise<Sock
   try {
     const headers = { host: authority, ...proxyAuthorization(proxy) };
     const answer = await client.connect({ path: authority, headers }).catch((error: Error) => {
-      throw codedError('ERR_PROXY_TUNNEL', `the proxy gave no tunnel: ${error.message}`);
+      throw tunnelError(`the proxy gave no tunnel: ${error.message}`);
     });
     if (answer.statusCode >= 200 && answer.statusCode < 300) return answer.socket as Socket;
-    throw codedError(
-      'ERR_PROXY_TUNNEL',
-      `the proxy answered ${answer.statusCode} when asked for a tunnel`,
-    );
+    throw tunnelError(`the proxy answered ${answer.statusCode} when asked for a tunnel`);
   } finally {
     void client.destroy();
   }
+}
+
+function tunnelError(reason: string): Error {
+  return codedError('ERR_PROXY_TUNNEL', reason);
 }

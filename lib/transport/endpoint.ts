@@ -4,6 +4,7 @@ import { CoApiArgumentError } from '../errors/call-errors.js';
 import { InvalidValueError, reportInvalid } from '../errors/coapi-error.js';
 import type { ClientRequest } from '../http/client-request.js';
 import type { RequestHeaders } from '../http/headers.js';
+import { basicCredentials } from '../http/request-draft.js';
 import { isProxyUrl, type ConnectionSettings } from './connection-settings.js';
 import { bypassesProxy, splitNoProxy } from './no-proxy.js';
 
@@ -123,6 +124,5 @@ export function isSocks(proxy: URL): boolean {
 
 export function proxyAuthorization({ username, password }: URL): RequestHeaders {
   if (!username && !password) return {};
-  const credentials = Buffer.from(`${unescape(username)}:${unescape(password)}`);
-  return { 'proxy-authorization': `Basic ${credentials.toString('base64')}` };
+  return { 'proxy-authorization': basicCredentials(unescape(username), unescape(password)) };
 }

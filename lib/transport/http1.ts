@@ -6,15 +6,15 @@ import { limitAge } from './connection-settings.js';
 import { ContinueFilter } from './continue-filter.js';
 import { targetOf, type Endpoint } from './endpoint.js';
 import { guardListeners, TransferQueue, type Pool, type PoolContext } from './pool.js';
-import { endsByClosing, switchedProtocols, type PooledTransfer } from './transfer.js';
-import { clientClosedError, codedError } from './transport-failure.js';
+import { endsByClosing, type PooledTransfer } from './transfer.js';
+import { clientClosedError, codedError, switchedProtocolsError } from './transport-failure.js';
 import { Upload } from './upload.js';
 
 /**
  * The HTTP/1.1 connections to one server. undici's own pool cannot take a cancelled request out of
  * its queue, nor tell which socket a request has.
  */
-export class Http1Pool implements Pool, Http1Owner {
+export class Http1Pool implements Pool {
   readonly #connections = new Set<Http1Connection>();
   /** The one that was used last goes first, so that spare ones can time out. */
   readonly #idle: Http1Connection[] = [];
@@ -31,11 +31,13 @@ export class Http1Pool implements Pool, Http1Owner {
     else this.#waiting.push(transfer);
   }
 
+  /** The connection is free for another transfer. */
   release(connection: Http1Connection): void {
     this.#idle.push(connection);
     if (this.#waiting.size > 0) queueMicrotask(this.#serve);
   }
 
+  /** The connection has ended. */
   remove(connection: Http1Connection): void {
     if (!this.#connections.delete(connection)) return;
     const index = this.#idle.indexOf(connection);
@@ -69,16 +71,8 @@ export class Http1Pool implements Pool, Http1Owner {
 const FOREVER = 2 ** 31 - 1;
 const ABANDONED = new Error('The request was abandoned');
 
-/** What a connection tells its pool. */
-export interface Http1Owner {
-  /** It is free for another transfer. */
-  release(connection: Http1Connection): void;
-  /** It has ended. */
-  remove(connection: Http1Connection): void;
-}
-
 /** One HTTP/1.1 connection, which carries one transfer at a time through undici's lowest-level API. */
-export class Http1Connection implements Dispatcher.DispatchHandler {
+class Http1Connection implements Dispatcher.DispatchHandler {
   readonly #client: Client;
   #socket: Socket | undefined;
   #filter: ContinueFilter | undefined;
@@ -95,7 +89,7 @@ export class Http1Connection implements Dispatcher.DispatchHandler {
   constructor(
     private readonly endpoint: Endpoint,
     private readonly context: PoolContext,
-    private readonly owner: Http1Owner,
+    private readonly pool: Http1Pool,
   ) {
     const { idleTimeout } = context.settings;
     const keepAlive = idleTimeout === 0 ? FOREVER : idleTimeout;
@@ -137,7 +131,7 @@ export class Http1Connection implements Dispatcher.DispatchHandler {
   destroy(error?: Error): Promise<void> {
     this.#retired = true;
     clearTimeout(this.#ageLimit);
-    this.owner.remove(this);
+    this.pool.remove(this);
     return this.#client.destroy(error ?? null).catch(() => {});
   }
 
@@ -190,7 +184,7 @@ export class Http1Connection implements Dispatcher.DispatchHandler {
 
   #finish(): void {
     this.#transfer = this.#controller = this.#upload = undefined;
-    if (!this.#retired) return this.owner.release(this);
+    if (!this.#retired) return this.pool.release(this);
     // undici has not finished with its queue yet.
     queueMicrotask(() => void this.destroy());
   }
@@ -261,7 +255,7 @@ function isEmpty(fields: object): boolean {
 
 /** Gives the faults that undici's parser finds the codes that `node:http` has for them. */
 function named(error: Error, afterHead: boolean): Error {
-  if (error.message === 'bad upgrade') return switchedProtocols();
+  if (error.message === 'bad upgrade') return switchedProtocolsError();
   if (error.name === 'ResponseContentLengthMismatchError' && !afterHead)
     return codedError('HPE_INVALID_HEADER_TOKEN', 'the headers cannot be read');
   if (error.name !== 'HTTPParserError') return error;

@@ -12,7 +12,7 @@ import {
 import type { ClientResponse } from '../http/interceptor.js';
 import { createSink, type BodySink, type SinkOwner } from './body-sink.js';
 import type { Endpoint } from './endpoint.js';
-import { codedError, transportFailure } from './transport-failure.js';
+import { codedError, switchedProtocolsError, transportFailure } from './transport-failure.js';
 import { SLICE, Upload } from './upload.js';
 
 /** A transport's handle on a request that waits or is in flight. */
@@ -137,7 +137,7 @@ export class Transfer implements SinkOwner {
     if (this.#over || this.#sink) return;
     try {
       this.sending();
-      if (status === 101) throw switchedProtocols();
+      if (status === 101) throw switchedProtocolsError();
       if (status < 200) return;
       this.#status = status;
       const claimsBody = (status === 204 || status === 304) && declaresBody(headers);
@@ -303,11 +303,4 @@ export function endsByClosing(status: number, headers: ResponseHeaders): boolean
 /** For `endEarly`: settles when all that was written has left, or the stream has closed. */
 export function flushed(stream: Writable): Promise<unknown> {
   return new Promise((resolve) => stream.once('finish', resolve).once('close', resolve));
-}
-
-export function switchedProtocols(): Error {
-  return codedError(
-    'ERR_UNEXPECTED_UPGRADE',
-    'the server answered 101 and switched protocols, which nobody asked for. Call a plain HTTP endpoint',
-  );
 }

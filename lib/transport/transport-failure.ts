@@ -46,6 +46,13 @@ export function clientClosedError(): Error {
   return codedError('ERR_CLIENT_CLOSED', 'the client was closed');
 }
 
+export function switchedProtocolsError(): Error {
+  return codedError(
+    'ERR_UNEXPECTED_UPGRADE',
+    'the server answered 101 and switched protocols, which nobody asked for. Call a plain HTTP endpoint',
+  );
+}
+
 /** An error with a `code`, as Node's sockets make them. */
 export function codedError(code: string, message: string): Error {
   return Object.assign(new Error(message), { code });

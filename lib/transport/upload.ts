@@ -15,7 +15,7 @@ export const SLICE = 64 * 1024;
 type Pulled = Promise<IteratorResult<Buffer>>;
 
 /** What an upload needs of its transfer. */
-export interface UploadOwner {
+interface UploadOwner {
   readonly request: ClientRequest;
   awaitSource(waiting: boolean): void;
   abandon(error: unknown): void;
