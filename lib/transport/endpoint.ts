@@ -8,7 +8,7 @@ import { basicCredentials } from '../http/request-draft.js';
 import { isProxyUrl, type ConnectionSettings } from './connection-settings.js';
 import { bypassesProxy, splitNoProxy } from './no-proxy.js';
 
-/** How the requests for one base URL travel. */
+/** The server behind a base URL, and how it is reached. */
 export interface Endpoint {
   /** Where the request is sent: the server, or a proxy that forwards it. */
   readonly peer: URL;
@@ -30,7 +30,7 @@ export interface Endpoint {
 
 const MAX_ENDPOINTS = 4096;
 
-/** Decides, once a base URL, how its server is reached. */
+/** Finds a request's endpoint, which it works out once for each base URL. */
 export class EndpointResolver {
   readonly #endpoints = new Map<string, Endpoint>();
 
@@ -42,7 +42,7 @@ export class EndpointResolver {
     let endpoint = this.#endpoints.get(key);
     if (endpoint) return endpoint;
     endpoint = reportInvalid(
-      () => this.#plan(request),
+      () => this.#create(request),
       (reason) => {
         throw new CoApiArgumentError(reason, request.call.describe(request));
       },
@@ -52,7 +52,7 @@ export class EndpointResolver {
     return endpoint;
   }
 
-  #plan({ baseUrl, crossOrigin, headers: { host } }: ClientRequest): Endpoint {
+  #create({ baseUrl, crossOrigin, headers: { host } }: ClientRequest): Endpoint {
     if (!/^https?:\/\//i.test(baseUrl) || !URL.canParse(baseUrl)) {
       throw new InvalidValueError('the base URL is not an http:// or https:// URL.');
     }
@@ -82,8 +82,8 @@ export class EndpointResolver {
     const { host, port } = addressOf(url);
     if (proxy === false || bypassesProxy(noProxy, host, port)) return undefined;
     if (proxy) return new URL(proxy);
-    const found = variable(`${url.protocol.slice(0, -1)}_proxy`) || variable('all_proxy');
-    if (!found || bypassesProxy(splitNoProxy(variable('no_proxy')), host, port)) return undefined;
+    const found = fromEnv(`${url.protocol.slice(0, -1)}_proxy`) || fromEnv('all_proxy');
+    if (!found || bypassesProxy(splitNoProxy(fromEnv('no_proxy')), host, port)) return undefined;
     // Like curl, take a proxy with no scheme for an HTTP one, whatever the request's scheme.
     const whole = found.includes('://') ? found : `http://${found}`;
     if (isProxyUrl(whole)) return new URL(whole);
@@ -93,7 +93,7 @@ export class EndpointResolver {
   }
 }
 
-function variable(name: string): string {
+function fromEnv(name: string): string {
   return process.env[name] || process.env[name.toUpperCase()] || '';
 }
 

@@ -119,7 +119,7 @@ class Http1Connection implements Dispatcher.DispatchHandler {
           request.state.spellings,
         ),
         body: this.#upload ?? (body as Buffer | undefined),
-        // undici would reconnect for each new Host header. The endpoint has the name that counts.
+        // undici would reconnect for each new Host header. The real name is the endpoint's.
         servername: 'fixed',
       };
       transfer.scope.runInAsyncScope(this.#client.dispatch, this.#client, options, this);
@@ -179,7 +179,7 @@ class Http1Connection implements Dispatcher.DispatchHandler {
     if (!transfer) return;
     if (error !== ABANDONED || this.#controller) this.#retired = true;
     this.#finish();
-    transfer.error(named(error, this.#status > 0));
+    transfer.error(withNodeCode(error, this.#status > 0));
   }
 
   #finish(): void {
@@ -254,7 +254,7 @@ function isEmpty(fields: object): boolean {
 }
 
 /** Gives the faults that undici's parser finds the codes that `node:http` has for them. */
-function named(error: Error, afterHead: boolean): Error {
+function withNodeCode(error: Error, afterHead: boolean): Error {
   if (error.message === 'bad upgrade') return switchedProtocolsError();
   if (error.name === 'ResponseContentLengthMismatchError' && !afterHead)
     return codedError('HPE_INVALID_HEADER_TOKEN', 'the headers cannot be read');

@@ -15,7 +15,7 @@ const HTTP1_ONLY = new Set(['host', 'connection', 'proxy-connection', 'http2-set
 /** Some servers answer 411 to these unless they have a length. */
 const EXPECTS_BODY = new Set(['POST', 'PUT', 'PATCH']);
 
-/** What an exchange tells its connection. */
+/** What the stream of a transfer tells its connection. */
 export interface ExchangeOwner {
   /** A stream counts against the server's limit from `opened` to `closed`. */
   opened(): void;
@@ -37,10 +37,10 @@ export function exchange(
   const { body } = transfer;
   const upload = body instanceof Upload ? body : undefined;
   // stream.close() would end the body first, and so pass half of it as whole.
-  const cutter = upload && new AbortController();
-  const stream = session.request(fieldsOf(transfer), { endStream: !body, signal: cutter?.signal });
+  const aborter = upload && new AbortController();
+  const stream = session.request(fieldsOf(transfer), { endStream: !body, signal: aborter?.signal });
   const cancel = (): void =>
-    outsideParser(() => (cutter ? cutter.abort() : stream.close(constants.NGHTTP2_CANCEL)));
+    outsideParser(() => (aborter ? aborter.abort() : stream.close(constants.NGHTTP2_CANCEL)));
   const sentAt = performance.now();
   let status = 0;
   let trailers: ResponseHeaders | undefined;

@@ -3,7 +3,7 @@ import type { ConnectionSettings } from './connection-settings.js';
 import type { Connector } from './connector.js';
 import type { PooledTransfer } from './transfer.js';
 
-/** The connections of the endpoints that have one key. */
+/** The connections that endpoints with the same key share. */
 export interface Pool {
   send(transfer: PooledTransfer): void;
   close(): void | Promise<void>;

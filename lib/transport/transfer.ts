@@ -38,7 +38,7 @@ export class Transfer implements SinkOwner {
   #flow: Flow | undefined;
   #sink: BodySink | undefined;
   #upload: Upload | undefined;
-  #silence: NodeJS.Timeout | undefined;
+  #readTimer: NodeJS.Timeout | undefined;
   /** Runs while the response has come and the request's body is still leaving. */
   #linger: NodeJS.Timeout | undefined;
   #status = 0;
@@ -261,33 +261,33 @@ export class Transfer implements SinkOwner {
     const { readTimeout } = this.request.call.settings;
     if (readTimeout === 0 || !this.#sent || this.#over || this.#received) return;
     if (this.#paused || this.#awaitsSource || this.#linger) return;
-    if (this.#silence) return void this.#silence.refresh();
-    this.#silence = setTimeout(() => {
+    if (this.#readTimer) return void this.#readTimer.refresh();
+    this.#readTimer = setTimeout(() => {
       const info = this.request.call.describe(this.request);
       this.abandon(new CoApiTimeoutError('readTimeout', readTimeout, info));
     }, readTimeout);
   }
 
   #expectNothing(): void {
-    clearTimeout(this.#silence);
-    this.#silence = undefined;
+    clearTimeout(this.#readTimer);
+    this.#readTimer = undefined;
   }
 }
 
-/** A transfer that knows where it goes. */
+/** A transfer that goes through its endpoint's pool of connections. */
 export class PooledTransfer extends Transfer {
   /** How often an HTTP/2 server has turned it away. */
   refusals = 0;
-  /** The caller's context, for one that is sent later. Instrumentation reads its trace from there. */
+  /** The caller's context, in case it is sent later. Instrumentation reads its trace from there. */
   readonly scope = new AsyncResource('CoApiTransfer');
 
   constructor(
     readonly endpoint: Endpoint,
     request: ClientRequest,
-    respond: (response: ClientResponse) => void,
+    resolve: (response: ClientResponse) => void,
     reject: (error: unknown) => void,
   ) {
-    super(request, respond, reject);
+    super(request, resolve, reject);
   }
 }
 

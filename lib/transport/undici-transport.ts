@@ -20,7 +20,7 @@ export class UndiciTransport implements Transport {
   /** By their endpoint's key. A pool leaves when it is empty, as instances come and go. */
   readonly #http1Pools = new Map<string, Pool>();
   readonly #http2Pools = new Map<string, Pool>();
-  /** The keys of the endpoints whose server has turned HTTP/2 down. */
+  /** The keys of the endpoints that have turned HTTP/2 down. */
   readonly #http1Only = new Set<string>();
   readonly #resolver: EndpointResolver;
   readonly #connector: Connector;
