@@ -4,8 +4,8 @@ import { closeClient, CoApiModule, createClient } from 'nestjs-coapi';
 import { onCleanup } from './cleanup.js';
 
 /** `createClient`, closed after the test. */
-export function clientOf(api, settings) {
-  const client = createClient(api, settings);
+export function clientOf(api, settings, tree) {
+  const client = createClient(api, settings, tree);
   onCleanup(() => closeClient(client));
   return client;
 }
