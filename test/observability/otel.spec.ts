@@ -102,3 +102,35 @@ test('it can be turned off again', async () => {
   await clientOf(Api, { baseUrl: server.url }).find(1);
   expect([spans(), server.last.headers.traceparent]).toEqual([[], undefined]);
 });
+
+describe.each([{}, { transport: 'node' }, { bypassAxios: true }])('with %j', (path) => {
+  test('each request of a redirect is a span, and baggage stays with the origin', async () => {
+    const { spans } = startSdk();
+    const other = await startServer();
+    const own = await startServer((_request, response, count) =>
+      response.writeHead(302, { location: count === 1 ? '/moved' : `${other.url}/away` }).end(),
+    );
+    const baggage = propagation.createBaggage({ tenant: { value: 'a' } });
+    await context.with(propagation.setBaggage(context.active(), baggage), () =>
+      clientOf(Api, { baseUrl: own.url, ...path }).find(7),
+    );
+    const keys = [
+      'server.port',
+      'http.response.status_code',
+      'http.request.resend_count',
+      'url.template',
+    ];
+    expect(
+      spans().map(({ name, attributes }) => [name, ...keys.map((key) => attributes[key])]),
+    ).toEqual([
+      ['GET /orders/{id}', own.port, 302, undefined, '/orders/{id}'],
+      ['GET', own.port, 302, 1, undefined],
+      ['GET', other.port, 200, 2, undefined],
+    ]);
+    const headers = [...own.requests, ...other.requests].map(({ headers }) => headers);
+    expect(headers.map(({ baggage }) => baggage)).toEqual(['tenant=a', 'tenant=a', undefined]);
+    expect(headers.map(({ traceparent }) => traceparent.split('-')[2])).toEqual(
+      spans().map((span) => span.spanContext().spanId),
+    );
+  });
+});
