@@ -1,0 +1,58 @@
+import { fileURLToPath } from 'node:url';
+import { Linter } from 'eslint';
+import tseslint from 'typescript-eslint';
+import projectConfig from '../../eslint.config.js';
+
+const cwd = fileURLToPath(new URL('../..', import.meta.url));
+const { files, plugins, rules } = projectConfig.find((each) => each.plugins?.imports);
+/** The project's own entry, without the rules that need the compiler. */
+const config = {
+  files,
+  plugins,
+  languageOptions: { parser: tseslint.parser },
+  rules: Object.fromEntries(Object.entries(rules).filter(([name]) => name.startsWith('imports/'))),
+};
+
+/** The messages for a file of lib/, if it had this text. */
+const lint = (file, text) =>
+  new Linter({ cwd }).verify(text, config, `${cwd}lib/${file}`).map(({ message }) => message);
+
+test.each([
+  ['client', "import { retry } from '../features/retry/retry.js';"],
+  ['settings', "import { retry } from '../features/retry/retry.js';"],
+  ['client', "import type { AuthType } from '../features/auth/auth.js';"],
+  ['client', "export * from '../features/index.js';"],
+  ['client', "await import('../features/index.js');"],
+  ['client', "export {}; declare module '../features/auth/auth.js' {}"],
+  ['settings', "import '../axios/config.js';"],
+  ['module', "import '../index.js';"],
+])('lib/%s may not %s', (folder, text) => {
+  expect(lint(`${folder}/new.ts`, text)).toEqual([
+    expect.stringContaining(`lib/${folder} may import only from the rows above it`),
+  ]);
+});
+
+test.each([
+  ['features/new/new.ts', "import '../../client/feature.js'; import '../retry/retry.js';"],
+  ['new.ts', "import './module/tokens.js'; import 'node:fs';"],
+])('lib/%s may %s', (file, text) => {
+  expect(lint(file, text)).toEqual([]);
+});
+
+test('a new folder needs a row', () => {
+  expect(lint('new/new.ts', "import '../errors/coapi-error.js';")).toEqual([
+    'lib/new is in no row. Give it one in eslint.config.js.',
+  ]);
+});
+
+test.each([
+  ['call', 'http/context.ts → http/call.ts → http/context.ts.'],
+  [
+    'interceptor',
+    'http/context.ts → http/interceptor.ts → http/client-request.ts → http/context.ts.',
+  ],
+])('a circle through the types of %s is refused', (name, circle) => {
+  expect(lint('http/context.ts', `import type * as types from './${name}.js';`)).toEqual([
+    `This import closes a circle: ${circle}`,
+  ]);
+});
