@@ -1,7 +1,7 @@
 import { types } from 'node:util';
 import { isObservable } from 'rxjs';
 import { InvalidValueError } from '../errors/coapi-error.js';
-import { asBytes } from '../http/codec/byte-source.js';
+import { asBytes, asChunk } from '../http/codec/byte-source.js';
 import { encodeJson } from '../http/codec/json-encoder.js';
 import { BYTES_TYPE, isJson, JSON_TYPE, mediaTypeOf } from '../http/codec/media-type.js';
 import type { ResponseHeaders } from '../http/headers.js';
@@ -53,7 +53,7 @@ export function encodeResponse(given: unknown): BufferedResponse {
   const { body } = response;
   if (body === undefined) return { ...headOf(response), body: Buffer.alloc(0) };
   const head = headOf(response, typeOf(body));
-  const literal = typeof body === 'string' ? Buffer.from(body) : asBytes(body);
+  const literal = asChunk(body);
   if (literal) return { ...head, body: literal };
   const mediaType = mediaTypeOf(head.headers['content-type']);
   if (isJson(mediaType)) return { ...head, body: Buffer.from(toJson(body)) };

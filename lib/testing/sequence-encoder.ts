@@ -2,7 +2,7 @@ import { Readable } from 'node:stream';
 import { isObservable, materialize, type ObservableNotification } from 'rxjs';
 import type { ResponseType } from '../contract/exchange-options.js';
 import { InvalidValueError } from '../errors/coapi-error.js';
-import { asBytes, asStream, deriveStream } from '../http/codec/byte-source.js';
+import { asBytes, asChunk, asStream, deriveStream } from '../http/codec/byte-source.js';
 import { encodeJson } from '../http/codec/json-encoder.js';
 import { BYTES_TYPE, EVENT_STREAM_TYPE, NDJSON_TYPE } from '../http/codec/media-type.js';
 import type { ClientResponse } from '../http/interceptor.js';
@@ -87,7 +87,7 @@ async function* dematerialize(
 }
 
 function encodeChunk(chunk: unknown): Buffer {
-  const bytes = typeof chunk === 'string' ? Buffer.from(chunk) : asBytes(chunk);
+  const bytes = asChunk(chunk);
   if (bytes) return bytes;
   throw new InvalidValueError('a chunk is neither text nor bytes.');
 }

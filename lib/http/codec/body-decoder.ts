@@ -13,8 +13,6 @@ import {
   type Codecs,
 } from './media-type.js';
 
-export type BufferedType = 'auto' | 'json' | 'text' | 'bytes';
-
 const EXCERPT_LENGTH = 200;
 /** Read past the excerpt, so that a secret across its end is still recognised. */
 const EXCERPT_BYTES = 16_384;
@@ -23,7 +21,7 @@ const EXCERPT_BYTES = 16_384;
 export function decodeBody(
   bytes: Buffer,
   contentType: unknown,
-  type: BufferedType,
+  type: 'auto' | 'json' | 'text' | 'bytes',
   codecs: Codecs,
 ): unknown {
   if (bytes.length === 0) return undefined;
@@ -111,7 +109,8 @@ export function sentText(bytes: Buffer, contentType: string): string | undefined
   }
 }
 
-function wideCharsetOf(bytes: Buffer): string | undefined {
+/** The UTF-16 charset that a byte-order mark names. */
+export function wideCharsetOf(bytes: Buffer): string | undefined {
   if (bytes[0] === 0xff && bytes[1] === 0xfe) return 'utf-16le';
   return bytes[0] === 0xfe && bytes[1] === 0xff ? 'utf-16be' : undefined;
 }

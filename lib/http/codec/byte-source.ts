@@ -12,6 +12,11 @@ export function asBytes(value: unknown): Buffer | undefined {
   return types.isAnyArrayBuffer(value) ? Buffer.from(value) : undefined;
 }
 
+/** The value as a `Buffer`, if it is bytes or text. */
+export function asChunk(value: unknown): Buffer | undefined {
+  return typeof value === 'string' ? Buffer.from(value) : asBytes(value);
+}
+
 /** The value as a Node stream, if it is a stream of any kind, an async iterable or an Observable. */
 export function asStream(value: unknown): Readable | undefined {
   const stream = toReadable(value);

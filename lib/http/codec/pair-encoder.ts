@@ -1,17 +1,16 @@
+import type { ParamStyle } from '../../contract/parameter-options.js';
 import { InvalidValueError } from '../../errors/coapi-error.js';
 import { encodeComponent, entriesOf, hasEntries, itemsOf } from './text-value.js';
 
 const SEPARATORS = { comma: ',', space: '%20', pipe: '%7C' };
 const MAX_DEPTH = 32;
 
-type Style = 'repeat' | 'brackets' | 'deepObject' | keyof typeof SEPARATORS;
-
 /** Adds the encoded `name=value` pairs of one value of a query or a form. `name` is encoded already. */
 export function addPairs(
   pairs: string[],
   name: string,
   value: unknown,
-  style: Style = 'repeat',
+  style: ParamStyle = 'repeat',
 ): void {
   if (value === null || value === undefined) return;
   if (style === 'deepObject') return addNested(pairs, name, value, 0);

@@ -2,19 +2,17 @@ import type { Readable } from 'node:stream';
 import { InvalidValueError } from '../../errors/coapi-error.js';
 import type { Cancellation } from '../cancellation.js';
 import type { Encoded } from '../client-request.js';
-import { asBytes, deriveStream, streamFailed } from './byte-source.js';
+import { asChunk, deriveStream, streamFailed } from './byte-source.js';
 import { BYTES_TYPE, isJson, isNdjson, mediaTypeOf, NDJSON_TYPE } from './media-type.js';
 import { measure } from './stream-length.js';
 import { release } from './upload-source.js';
 
 type Serialize = (item: unknown) => Buffer;
 
-const [OPEN, COMMA, CLOSE, NEWLINE] = ['[', ',', ']', '\n'].map((text) => Buffer.from(text)) as [
-  Buffer,
-  Buffer,
-  Buffer,
-  Buffer,
-];
+const OPEN = Buffer.from('[');
+const COMMA = Buffer.from(',');
+const CLOSE = Buffer.from(']');
+const NEWLINE = Buffer.from('\n');
 
 /**
  * A streamed body. Text and bytes are sent as they are; other items as NDJSON, or as a JSON array
@@ -38,7 +36,7 @@ export async function encodeStream(
       call.throwIfAborted();
       throw streamFailed(error);
     });
-    contentType = isRaw(first.value) ? BYTES_TYPE : NDJSON_TYPE;
+    contentType = asChunk(first.value) ? BYTES_TYPE : NDJSON_TYPE;
     // Putting it back into the stream would show it twice to a listener, and start the flow.
     items = prepend(first, rest);
   }
@@ -48,10 +46,6 @@ export async function encodeStream(
     // No chunks at all may be framed as `[]`.
     length: length || undefined,
   };
-}
-
-function isRaw(item: unknown): boolean {
-  return typeof item === 'string' || asBytes(item) !== undefined;
 }
 
 function prepend(
@@ -71,9 +65,10 @@ async function* frame(
   let items = 0;
   let chunks = 0;
   for await (const item of source) {
-    if (isRaw(item)) {
+    const chunk = asChunk(item);
+    if (chunk) {
       chunks++;
-      yield asBytes(item) ?? Buffer.from(item as string);
+      yield chunk;
     } else if (array) {
       yield Buffer.concat([items++ === 0 ? OPEN : COMMA, serialize(item)]);
     } else if (isNdjson(mediaType)) {

@@ -1,4 +1,5 @@
 import { InvalidValueError } from '../../errors/coapi-error.js';
+import { wideCharsetOf } from '../codec/body-decoder.js';
 import type { StreamParser } from './stream-parser.js';
 
 /** Feeds a parser UTF-8, also when a byte-order mark or the charset says that the body is UTF-16. */
@@ -17,7 +18,7 @@ export class Utf16Parser<T> implements StreamParser<T> {
       if (this.#head.length > 0) chunk = Buffer.concat([this.#head, chunk]);
       this.#head = chunk.length < 2 ? chunk : undefined;
       if (this.#head) return [];
-      const encoding = this.#encodingOf(chunk);
+      const encoding = wideCharsetOf(chunk) ?? this.#labelledEncodingOf(chunk);
       if (encoding) this.#decoder = new TextDecoder(encoding, { fatal: true });
     }
     return this.parser.feed(this.#decoder ? this.#decode(chunk) : chunk);
@@ -29,12 +30,11 @@ export class Utf16Parser<T> implements StreamParser<T> {
     yield* this.parser.end();
   }
 
-  #encodingOf([first, second]: Buffer): string | undefined {
+  #labelledEncodingOf([first, second]: Buffer): string | undefined {
+    if (!/^(utf[-_]?16|ucs[-_]?2|unicode)/i.test(this.charset ?? '')) return undefined;
     // Servers put this label on UTF-8 too. JSON starts with ASCII, which in UTF-16 has a zero.
-    const labelled = /^(utf[-_]?16|ucs[-_]?2|unicode)/i.test(this.charset ?? '');
-    if ((first === 0xff && second === 0xfe) || (labelled && second === 0)) return 'utf-16le';
-    if ((first === 0xfe && second === 0xff) || (labelled && first === 0)) return 'utf-16be';
-    return undefined;
+    if (second === 0) return 'utf-16le';
+    return first === 0 ? 'utf-16be' : undefined;
   }
 
   #decode(chunk?: Buffer): Buffer {

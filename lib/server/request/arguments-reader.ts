@@ -3,10 +3,9 @@ import type { ReceivedPart } from '../../http/codec/multipart-decoder.js';
 import type { Binding, Slot } from '../routing/route.js';
 import type { ServerExchange } from '../server-exchange.js';
 import { decodeBody, decodeJsonBody } from './body-decoder.js';
-import { decodeFormat } from './format-decoder.js';
 import {
   belongsTo,
-  decodeCookie,
+  decodeFormat,
   parseCookies,
   parsePairs,
   readEntries,
@@ -17,6 +16,7 @@ import { partsAs } from './part-converter.js';
 import { readParts } from './parts-reader.js';
 import { readVariable, splitTarget } from './path-decoder.js';
 import type { RequestBody } from './request-body.js';
+import { cookieDecode } from './text-decoder.js';
 import { convert, type SentValue } from './value-converter.js';
 import { isList, propertyType, typeName } from './value-type.js';
 
@@ -102,7 +102,7 @@ export class ArgumentsReader {
     if (kind === 'cookie') {
       const text = this.readCookies().get(name);
       if (text === undefined || options.encoded) return text;
-      return isList(type) ? text.split(',').map(decodeCookie) : decodeCookie(text);
+      return isList(type) ? text.split(',').map(cookieDecode) : cookieDecode(text);
     }
     const { headers } = this.exchange.incoming;
     if (!Object.hasOwn(headers, name.toLowerCase())) return undefined;

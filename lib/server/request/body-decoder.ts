@@ -4,13 +4,13 @@ import { FORM_TYPE, isJson, isNdjson, isText, mediaTypeOf } from '../../http/cod
 import { toFormData } from '../../http/codec/multipart-decoder.js';
 import { NdjsonParser } from '../../http/stream/ndjson-parser.js';
 import { MULTIPART_TYPE } from '../routing/route.js';
-import { formDecode, readEntries } from './params-decoder.js';
+import { readEntries } from './params-decoder.js';
 import { partsAsObject, textOfField } from './part-converter.js';
 import { readParts } from './parts-reader.js';
 import { iterateOnce, subscribeOnce } from './read-once.js';
-import { parseJson, type RequestBody } from './request-body.js';
+import type { RequestBody } from './request-body.js';
 import { GuardedObservable, webStreamOf, type Chunks } from './stream-guard.js';
-import { decodeText } from './text-decoder.js';
+import { decodeText, formDecode, parseJson } from './text-decoder.js';
 import { bytesAs, convert, isScalar, jsonAs } from './value-converter.js';
 import { isBinary, isList, typeName } from './value-type.js';
 

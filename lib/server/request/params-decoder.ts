@@ -1,6 +1,8 @@
 import { BadRequestException } from '@nestjs/common';
 import type { ParamStyle } from '../../contract/parameter-options.js';
-import { isScalar, type SentValue } from './value-converter.js';
+import type { Binding } from '../routing/route.js';
+import { cookieDecode, formDecode, parseJson, percentDecode } from './text-decoder.js';
+import { convert, isScalar, type SentValue } from './value-converter.js';
 import { isList } from './value-type.js';
 
 /** A decoded name with its value, which is still encoded, so that `,` and `%2C` differ. */
@@ -13,27 +15,6 @@ const SEPARATORS: Partial<Record<ParamStyle, RegExp>> = {
 };
 const BRACKETED = /^([^[]+)((?:\[[^[\]]*\])+)$/;
 const MAX_DEPTH = 32;
-
-export function percentDecode(text: string): string {
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    throw new BadRequestException('The request has text that is not percent-encoded UTF-8.');
-  }
-}
-
-export function formDecode(text: string): string {
-  return percentDecode(text.replaceAll('+', ' '));
-}
-
-/** Cookies that others have set need not be percent-encoded. */
-export function decodeCookie(text: string): string {
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return text;
-  }
-}
 
 /** The values of a `Cookie` header, still encoded. Of two with one name, the first counts. */
 export function parseCookies(header: string): Map<string, string> {
@@ -49,10 +30,17 @@ export function parsePairs(text: string): Pair[] {
   return text
     .split('&')
     .filter(Boolean)
-    .map((pair) => {
-      const at = pair.includes('=') ? pair.indexOf('=') : pair.length;
-      return [formDecode(pair.slice(0, at)), pair.slice(at + 1)];
-    });
+    .map((pair) => splitPair(pair, formDecode));
+}
+
+function splitPair(pair: string, decodeName: (text: string) => string): Pair {
+  const at = pair.includes('=') ? pair.indexOf('=') : pair.length;
+  return [decodeName(pair.slice(0, at)), pair.slice(at + 1)];
+}
+
+/** Keys and values in turn, as pairs. */
+function pairUp(items: string[]): [string, string][] {
+  return items.flatMap((key, at) => (at % 2 ? [] : [[key, items[at + 1]!]]));
 }
 
 /** Whether a pair of this name is part of the parameter. */
@@ -81,7 +69,7 @@ export function readParam(
   if (items.length % 2 === 1) {
     throw new BadRequestException(`The parameter ${name} must be keys and values in turn.`);
   }
-  return new Map(items.flatMap((key, at) => (at % 2 ? [] : [[key, items[at + 1]!] as const])));
+  return new Map(pairUp(items));
 }
 
 /** Every pair, as the entries of an object. */
@@ -120,4 +108,33 @@ function insert(entries: Map<string, SentValue>, [key, ...rest]: string[], text:
   } else {
     entries.set(key!, [present, text]);
   }
+}
+
+/** Reads a value that has a `format`. The text of a path variable or a cookie is still encoded. */
+export function decodeFormat(text: string, binding: Binding, where: string): unknown {
+  const { kind, name, type, options } = binding;
+  const { format } = options;
+  const explode = options.explode && kind !== 'cookie';
+  const trim = (item: string): string => item.trim();
+  const decode = kind === 'path' ? percentDecode : kind === 'cookie' ? cookieDecode : trim;
+  if (format === 'json') return parseJson(decode(text), where);
+
+  const malformed = (): never => {
+    throw new BadRequestException(`${where} is not written in the ${format} style.`);
+  };
+  const split = (pair: string): Pair => splitPair(pair, decode);
+  const unlabel = (piece: string): string =>
+    format !== 'matrix' ? piece : split(piece)[0] === name ? split(piece)[1] : malformed();
+  const lead = format === 'label' ? '.' : format === 'matrix' ? ';' : '';
+  const rest = text.startsWith(lead) ? text.slice(lead.length) : malformed();
+  if (isScalar(type)) return convert(decode(unlabel(rest)), type, where);
+
+  const pieces = explode ? rest.split(lead || ',') : unlabel(rest).split(',');
+  if (isList(type))
+    return convert((explode ? pieces.map(unlabel) : pieces).map(decode), type, where);
+  if (!explode && pieces.length % 2 === 1) malformed();
+  const entries = explode
+    ? pieces.map(split).map(([key, item]) => [key, decode(item)] as const)
+    : pairUp(pieces.map(decode));
+  return convert(new Map(entries), type, where);
 }

@@ -2,9 +2,8 @@ import { BadRequestException } from '@nestjs/common';
 import { isJson, isText } from '../../http/codec/media-type.js';
 import { fieldText, type ReceivedPart } from '../../http/codec/multipart-decoder.js';
 import type { ServerExchange } from '../server-exchange.js';
-import { parseJson } from './request-body.js';
 import { readableOf } from './stream-guard.js';
-import { decodeText, notText } from './text-decoder.js';
+import { decodeText, notText, parseJson } from './text-decoder.js';
 import { bytesAs, convert, isScalar, jsonAs } from './value-converter.js';
 import { isBinary, isList, itemType, propertyType, typeName } from './value-type.js';
 

@@ -1,6 +1,6 @@
 import type { Binding } from '../routing/route.js';
 import type { ServerExchange } from '../server-exchange.js';
-import { formDecode, percentDecode } from './params-decoder.js';
+import { formDecode, percentDecode } from './text-decoder.js';
 import type { SentValue } from './value-converter.js';
 import { isList } from './value-type.js';
 

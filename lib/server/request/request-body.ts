@@ -182,17 +182,6 @@ export class RequestBody {
   }
 }
 
-export function parseJson(text: string, where: string): unknown {
-  try {
-    return JSON.parse(text.replace(/^\uFEFF/, ''), (key, value: unknown) => {
-      if (key === '__proto__') throw new SyntaxError();
-      return value;
-    });
-  } catch {
-    throw new BadRequestException(`${where} is not valid JSON, or has the key __proto__.`);
-  }
-}
-
 /** Turns a form that the platform has parsed back into pairs. */
 function flatten(name: string, value: unknown): Pair[] {
   if (Array.isArray(value) && value.every((item) => typeof item !== 'object')) {

@@ -20,21 +20,46 @@ export function notText(where: string): Error {
 
 /** The text of a form, in which the escapes that are left are UTF-8. */
 export function decodeForm(bytes: Buffer, contentType: string): string {
+  const raw = foreignCharsetOf(contentType) && bytes.toString('latin1');
   // Some senders label every form ISO-8859-1, and escape UTF-8 in it.
-  if (!foreignCharsetOf(contentType) || escapesUtf8(bytes.toString('latin1'))) {
+  if (!raw || tryPercentDecode(raw) !== undefined)
     return decodeText(bytes, contentType, 'The body');
-  }
-  const unescaped = bytes
-    .toString('latin1')
-    .replace(HIGH_ESCAPE, (_all, hex: string) => String.fromCharCode(parseInt(hex, 16)));
+  const unescaped = raw.replace(HIGH_ESCAPE, (_all, hex: string) =>
+    String.fromCharCode(parseInt(hex, 16)),
+  );
   return decodeText(Buffer.from(unescaped, 'latin1'), contentType, 'The body');
 }
 
-function escapesUtf8(text: string): boolean {
+export function percentDecode(text: string): string {
+  const decoded = tryPercentDecode(text);
+  if (decoded !== undefined) return decoded;
+  throw new BadRequestException('The request has text that is not percent-encoded UTF-8.');
+}
+
+export function formDecode(text: string): string {
+  return percentDecode(text.replaceAll('+', ' '));
+}
+
+/** Cookies that others have set need not be percent-encoded. */
+export function cookieDecode(text: string): string {
+  return tryPercentDecode(text) ?? text;
+}
+
+function tryPercentDecode(text: string): string | undefined {
   try {
-    decodeURIComponent(text);
-    return true;
+    return decodeURIComponent(text);
   } catch {
-    return false;
+    return undefined;
+  }
+}
+
+export function parseJson(text: string, where: string): unknown {
+  try {
+    return JSON.parse(text.replace(/^\uFEFF/, ''), (key, value: unknown) => {
+      if (key === '__proto__') throw new SyntaxError();
+      return value;
+    });
+  } catch {
+    throw new BadRequestException(`${where} is not valid JSON, or has the key __proto__.`);
   }
 }

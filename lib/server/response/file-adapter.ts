@@ -1,7 +1,7 @@
 import { PassThrough, pipeline, Readable } from 'node:stream';
-import { types } from 'node:util';
 import { StreamableFile } from '@nestjs/common';
 import { CoApiError } from '../../errors/coapi-error.js';
+import { asBytes } from '../../http/codec/byte-source.js';
 import { BYTES_TYPE, JSON_TYPE } from '../../http/codec/media-type.js';
 import type { ServerExchange } from '../server-exchange.js';
 
@@ -12,10 +12,8 @@ const FILE_HEADERS = ['content-length', 'content-disposition', 'content-encoding
 /** Bytes of any kind as a `StreamableFile`, which every platform sends. Other values stay. */
 export function asFile(value: unknown, exchange: ServerExchange): unknown {
   if (typeof value !== 'object' || value === null) return value;
-  if (types.isAnyArrayBuffer(value)) return new StreamableFile(Buffer.from(value));
-  if (ArrayBuffer.isView(value)) {
-    return new StreamableFile(Buffer.from(value.buffer, value.byteOffset, value.byteLength));
-  }
+  const bytes = asBytes(value);
+  if (bytes) return new StreamableFile(bytes);
   if (value instanceof Blob) {
     return streamFile(value.stream(), exchange, {
       type: value.type || BYTES_TYPE,
