@@ -40,14 +40,9 @@ function fromPath(exchange: ServerExchange, name: string): string {
   const { variables, literals } = exchange.route.template.path;
   const routed = routedValue(exchange, name);
   const next = variables.indexOf(name) + 1;
-  const after =
-    (literals.slice(next).join('').match(CHARACTER)?.length ?? 0) +
-    [
-      ...variables
-        .slice(next)
-        .map((each) => routedValue(exchange, each))
-        .join(''),
-    ].length;
+  const laterValues = variables.slice(next).map((each) => routedValue(exchange, each));
+  const laterLiterals = literals.slice(next).join('').match(CHARACTER) ?? [];
+  const after = laterLiterals.length + [...laterValues.join('')].length;
   const path = splitTarget(exchange)[0].match(CHARACTER) ?? [];
   // A router may ignore a slash at the end, of the path or of the template.
   for (const slash of [0, 1, -1]) {

@@ -2,15 +2,21 @@ import type { Http2ServerRequest } from 'node:http2';
 import type { Readable } from 'node:stream';
 import {
   BadRequestException,
+  HttpException,
   PayloadTooLargeException,
   UnsupportedMediaTypeException,
 } from '@nestjs/common';
-import { CoApiError } from '../../errors/coapi-error.js';
+import { CoApiError, InvalidValueError } from '../../errors/coapi-error.js';
 import { foreignCharsetOf, FORM_TYPE, mediaTypeOf } from '../../http/codec/media-type.js';
+import {
+  decodeMultipart,
+  TooManyPartsError,
+  type ReceivedPart,
+} from '../../http/codec/multipart-decoder.js';
 import { isEncoded, recordedBody, stopRecording } from '../platform/body-recorder.js';
 import { onDisconnect } from '../platform/connection.js';
 import { hasReplacedPayload } from '../platform/fastify.js';
-import { TEXT_TYPE } from '../routing/route.js';
+import { covers, TEXT_TYPE } from '../routing/route.js';
 import type { ServerExchange } from '../server-exchange.js';
 import { parsePairs, type Pair } from './params-decoder.js';
 import { readableOf, type Chunks } from './stream-guard.js';
@@ -22,7 +28,8 @@ const ENCODED = 'The body must have no Content-Encoding. Send it uncompressed.';
 /** A request's body, whether or not the platform has read it already. */
 export class RequestBody {
   /** The `Content-Type`, or empty. */
-  readonly type: string;
+  readonly contentType: string;
+  readonly mediaType: string;
   readonly present: boolean;
   /** The platform or a middleware has read it, and left what it made of it in `parsed`. */
   readonly consumed: boolean;
@@ -33,18 +40,26 @@ export class RequestBody {
 
   constructor(readonly exchange: ServerExchange) {
     const { headers, readableDidRead, readableEnded } = exchange.incoming;
-    this.type = headers['content-type'] ?? '';
+    this.contentType = headers['content-type'] ?? '';
     this.present =
-      this.type !== '' || 'transfer-encoding' in headers || Number(headers['content-length']) > 0;
+      this.contentType !== '' ||
+      'transfer-encoding' in headers ||
+      Number(headers['content-length']) > 0;
     this.parsed = exchange.request.body;
     this.consumed = readableDidRead || readableEnded;
     this.limit = exchange.route.maxBodySize;
-    const media = mediaTypeOf(this.type);
+    const media = (this.mediaType = mediaTypeOf(this.contentType));
     this.parsedBlindly =
       this.consumed &&
       exchange.request.raw !== undefined &&
       (media === FORM_TYPE || (media === TEXT_TYPE && typeof this.parsed === 'string'));
     if (!this.consumed) stopRecording(exchange.incoming);
+  }
+
+  /** Refuses a body of a media type that `range` does not cover. */
+  requireType(range: string): void {
+    if (covers(range, this.contentType)) return;
+    throw new UnsupportedMediaTypeException(`The body must be ${range}.`);
   }
 
   /** Refuses a body that the platform has parsed while it was still compressed. */
@@ -74,7 +89,7 @@ export class RequestBody {
   }
 
   /** `chunks`, for a body that is kept in memory and so is under `maxBodySize`. */
-  async *limitedChunks(): AsyncIterable<Buffer> {
+  private async *limitedChunks(): AsyncIterable<Buffer> {
     const chunks = this.chunks();
     const announced = Number(this.exchange.incoming.headers['content-length']);
     if (announced > this.limit) throw this.tooLarge();
@@ -95,17 +110,38 @@ export class RequestBody {
   async text(): Promise<string> {
     const text = this.parsedText();
     if (text !== undefined && !this.original()) return text;
-    return decodeText(await this.bytes(), this.type, 'The body');
+    return decodeText(await this.bytes(), this.contentType, 'The body');
   }
 
   /** Its fields, if it is a form. */
   async pairs(): Promise<Pair[]> {
     if (!this.present) return [];
     this.requireDecoded();
-    if (!this.consumed || this.original(foreignCharsetOf(this.type) !== undefined)) {
-      return parsePairs(decodeForm(await this.bytes(), this.type));
+    if (!this.consumed || this.original(foreignCharsetOf(this.contentType) !== undefined)) {
+      return parsePairs(decodeForm(await this.bytes(), this.contentType));
     }
     return Object.entries(this.parsed ?? {}).flatMap(([name, value]) => flatten(name, value));
+  }
+
+  /** Its parts in their order, if it is multipart. */
+  async parts(): Promise<ReceivedPart[]> {
+    if (!this.present) return [];
+    const { maxParts } = this.exchange.route;
+    return decodeMultipart(this.limitedChunks(), this.contentType, maxParts).catch(
+      (cause: unknown) => {
+        if (cause instanceof InvalidValueError) {
+          throw new BadRequestException(`The body is not valid multipart: ${cause.message}.`);
+        }
+        // These come from reading the body, not from parsing it.
+        if (cause instanceof HttpException || cause instanceof CoApiError) throw cause;
+        if (cause instanceof TooManyPartsError) {
+          throw new PayloadTooLargeException(
+            `The body has over ${maxParts} parts. Send fewer, or raise the controller's maxParts.`,
+          );
+        }
+        throw new BadRequestException('The body is not valid multipart.', { cause });
+      },
+    );
   }
 
   tooLarge(what = 'The body'): Error {
@@ -145,7 +181,7 @@ export class RequestBody {
   private parsedText(): string | undefined {
     if (!this.consumed || typeof this.parsed !== 'string') return undefined;
     const doubtful =
-      this.parsedBlindly && (foreignCharsetOf(this.type) || this.parsed.includes('\uFFFD'));
+      this.parsedBlindly && (foreignCharsetOf(this.contentType) || this.parsed.includes('\uFFFD'));
     return doubtful ? undefined : this.parsed;
   }
 
@@ -158,7 +194,7 @@ export class RequestBody {
   }
 
   private requireOriginal(): Buffer {
-    const text = /^text\//i.test(this.type) ? this.parsed : undefined;
+    const text = /^text\//i.test(this.contentType) ? this.parsed : undefined;
     const trusted = typeof text === 'string' && this.parsedText() !== undefined;
     const bytes = this.original(!trusted);
     if (bytes) return bytes;

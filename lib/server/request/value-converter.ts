@@ -1,8 +1,11 @@
 import { BadRequestException } from '@nestjs/common';
 import { from } from 'rxjs';
+import { isJson, isText } from '../../http/codec/media-type.js';
+import { fieldText, type ReceivedPart } from '../../http/codec/multipart-decoder.js';
 import type { ServerExchange } from '../server-exchange.js';
-import { GuardedObservable } from './stream-guard.js';
-import { isList, itemType, propertyType, typeName } from './value-type.js';
+import { GuardedObservable, readableOf } from './stream-guard.js';
+import { decodeText, notText, parseJson } from './text-decoder.js';
+import { isBinary, isList, itemType, propertyType, typeName } from './value-type.js';
 
 /** A value as it was sent: text, a list, or an object's entries. */
 export type SentValue = string | SentValue[] | Map<string, SentValue>;
@@ -32,7 +35,7 @@ export function convert(value: SentValue, type: unknown, where: string): unknown
   if (isList(type)) {
     if (value instanceof Map) throw new BadRequestException(`${where} must be a list.`);
     const items = [value].flat().map((item) => convert(item, itemType(type), where));
-    return typeName(type) === 'Set' ? new Set(items) : items;
+    return listAs(type, items);
   }
   const scalar = SCALARS.get(typeName(type));
   if (scalar) {
@@ -49,6 +52,14 @@ export function convert(value: SentValue, type: unknown, where: string): unknown
   const entries = [...value].map(
     ([key, item]) => [key, convert(item, propertyType(type, key), `${where} (${key})`)] as const,
   );
+  return objectAs(type, entries);
+}
+
+export function listAs(type: unknown, items: unknown[]): unknown {
+  return typeName(type) === 'Set' ? new Set(items) : items;
+}
+
+function objectAs(type: unknown, entries: (readonly [string, unknown])[]): unknown {
   return typeName(type) === 'Map' ? new Map(entries) : Object.fromEntries(entries);
 }
 
@@ -114,4 +125,77 @@ export function bytesAs(type: unknown, bytes: Buffer, mediaType: string, filenam
     default:
       return new File([bytes], filename, { type: mediaType });
   }
+}
+
+/** The argument of a `@RequestPart()`, from the parts of its name. */
+export function partsAs(
+  parts: readonly ReceivedPart[],
+  type: unknown,
+  where: string,
+  exchange: ServerExchange,
+): unknown {
+  if (parts.length === 0) return undefined;
+  const unknown = typeName(type) === 'Object';
+  if (!isList(type) && parts.length === 1) return partAs(parts[0]!, type, where, exchange);
+  if (!isList(type) && !unknown) throw new BadRequestException(`${where} must be given once.`);
+  // With a JSON contentType, a client sends a whole list as one part.
+  const whole =
+    parts.length === 1 && isJson(parts[0]!.type) && partAs(parts[0]!, Object, where, exchange);
+  const items = Array.isArray(whole)
+    ? whole
+    : parts.map((part) => partAs(part, itemType(type), where, exchange));
+  return listAs(type, items);
+}
+
+/** The argument of a `@RequestBody()` that was sent as multipart. */
+export function partsAsObject(
+  parts: readonly ReceivedPart[],
+  type: unknown,
+  exchange: ServerExchange,
+): unknown {
+  const groups = new Map<string, ReceivedPart[]>();
+  for (const part of parts) {
+    if (!groups.get(part.name)?.push(part)) groups.set(part.name, [part]);
+  }
+  if (groups.has('__proto__')) throw new BadRequestException('A part is named __proto__.');
+  const entries = [...groups].map(
+    ([name, group]) =>
+      [name, partsAs(group, propertyType(type, name), `The part ${name}`, exchange)] as const,
+  );
+  return objectAs(type, entries);
+}
+
+/** For a part of no declared type: its text, or nothing if it is a file or is labelled as binary. */
+export function textOfField(part: ReceivedPart): string | undefined {
+  const text = fieldText(part);
+  if (text === undefined && !part.isFile && (isText(part.type) || isJson(part.type))) {
+    throw notText(`The part ${part.name}`);
+  }
+  return text;
+}
+
+function partAs(
+  part: ReceivedPart,
+  type: unknown,
+  where: string,
+  exchange: ServerExchange,
+): unknown {
+  const { bytes, filename } = part;
+  const text = (): string => decodeText(bytes, part.contentType, where);
+  if (isScalar(type)) return convert(text(), type, where);
+  if (typeName(type) === 'Readable')
+    return readableOf([Buffer.from(bytes)], exchange, bytes.length);
+  if (isBinary(type)) return bytesAs(type, Buffer.from(bytes), part.type, filename);
+  if (typeName(type) !== 'Object' || (isJson(part.type) && filename === undefined)) {
+    return jsonAs(parseJson(text(), where), type, where, exchange);
+  }
+  const field = textOfField(part);
+  if (field !== undefined) return field;
+  // The type of a Multer file is erased, so a file of unknown type has those properties too.
+  return Object.defineProperties(bytesAs(File, bytes, part.type, filename), {
+    fieldname: { value: part.name },
+    originalname: { value: filename },
+    mimetype: { value: part.type },
+    buffer: { value: Buffer.from(bytes) },
+  });
 }
