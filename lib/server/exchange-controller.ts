@@ -1,9 +1,27 @@
-import { Controller, UseInterceptors, type ControllerOptions } from '@nestjs/common';
+import {
+  Body,
+  Controller,
+  createParamDecorator,
+  Param,
+  Query,
+  Req,
+  RequestMapping,
+  UseInterceptors,
+  Version,
+  type ControllerOptions,
+  type ExecutionContext,
+} from '@nestjs/common';
+import { lineageOf } from '../contract/contract-reader.js';
 import type { Contract } from '../contract/contract.js';
 import { ExchangeHost } from './exchange-host.js';
-import { bindRoute } from './routing/route-binder.js';
+import { markForFastify } from './platform/fastify.js';
+import { documentRoute } from './platform/swagger.js';
+import { argumentsInterceptor } from './request/arguments-interceptor.js';
+import { adaptResult } from './response/result-adapter.js';
+import { decorateParameters, inheritMetadata, VERSION_METADATA } from './routing/nest-metadata.js';
 import { planController } from './routing/route-planner.js';
-import { CONTROLLER_PLAN } from './routing/route.js';
+import { CONTROLLER_PLAN, ROUTE, type Route } from './routing/route.js';
+import { ServerExchange } from './server-exchange.js';
 
 /** The options of `@Controller()`, whose `path` goes before the contract's URLs, and two limits. */
 export interface ExchangeControllerOptions extends ControllerOptions {
@@ -36,4 +54,56 @@ export function ExchangeController(
     Controller(options)(target);
     UseInterceptors(ExchangeHost)(target);
   };
+}
+
+type Method = (...args: unknown[]) => unknown;
+
+const CHANNELS = { params: Param, query: Query, body: Body };
+
+const Argument = createParamDecorator(async (index: number, context: ExecutionContext) => {
+  const values = await ServerExchange.of(context.switchToHttp().getRequest())!.arguments;
+  return values![index];
+});
+
+/** Makes an exchange method a route of Nest's. */
+function bindRoute(controller: Contract, route: Route): void {
+  const { name, options } = route.method;
+  const prototype = controller.prototype as Record<string, Method>;
+  const handler = handlerOf(prototype[name]!, route);
+  // Decorators on the contract's method hold for its overrides.
+  for (const ancestor of lineageOf(controller)) {
+    const method: unknown = Object.getOwnPropertyDescriptor(ancestor.prototype, name)?.value;
+    if (typeof method === 'function') inheritMetadata(method, handler);
+  }
+  // Nest registers routes in the order of the properties.
+  const descriptor = { value: handler, writable: true, configurable: true };
+  delete prototype[name];
+  Object.defineProperty(prototype, name, descriptor);
+
+  Reflect.defineMetadata(ROUTE, route, handler);
+  Reflect.defineMetadata('design:paramtypes', route.types, prototype, name);
+  RequestMapping({ path: route.path.standard, method: route.verb })(prototype, name, descriptor);
+  if (options.version !== undefined && !Reflect.hasMetadata(VERSION_METADATA, handler)) {
+    Version(String(options.version))(prototype, name, descriptor);
+  }
+  UseInterceptors(argumentsInterceptor)(prototype, name, descriptor);
+  decorateParameters(controller, name, [
+    ...route.slots.map(
+      ({ index, channel, key }) =>
+        [index, channel ? CHANNELS[channel](key as string) : Argument(index)] as const,
+    ),
+    [route.arity, Req()],
+  ]);
+  markForFastify(handler);
+  documentRoute(handler, route);
+}
+
+/** Nest passes the request after the last parameter. Any other caller gets the method as it is. */
+function handlerOf(method: Method, route: Route): Method {
+  function handler(this: object, ...args: unknown[]): unknown {
+    const exchange = ServerExchange.of(args[route.arity]);
+    if (exchange?.route !== route) return method.apply(this, args);
+    return adaptResult(method.apply(this, args.slice(0, route.arity)), exchange);
+  }
+  return Object.defineProperty(handler, 'name', { value: route.method.name });
 }

@@ -20,7 +20,7 @@ import { CONTROLLER_PLAN, ROUTE, type ControllerPlan, type Route } from './routi
 import { ServerExchange } from './server-exchange.js';
 
 /** The outermost interceptor: encodes an exchange route's result. Other routes pass through. */
-export class ResponseInterceptor implements NestInterceptor {
+class ResponseInterceptor implements NestInterceptor {
   constructor(private readonly host: HttpAdapterHost) {}
 
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
@@ -38,11 +38,7 @@ export class ResponseInterceptor implements NestInterceptor {
 }
 
 /** Each router writes wildcards and reserved characters in its own way. */
-export function usePlatformPaths(
-  controller: Contract,
-  routes: readonly Route[],
-  platform: string,
-): void {
+function usePlatformPaths(controller: Contract, routes: readonly Route[], platform: string): void {
   const prototype = controller.prototype as Record<string, unknown>;
   for (const { path, verb, method } of routes) {
     if (path.fastify === path.standard && path.node === path.standard) continue;

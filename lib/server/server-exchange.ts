@@ -5,7 +5,7 @@ import { onDisconnect } from './platform/connection.js';
 import type { Route } from './routing/route.js';
 
 /** A request of Express, Fastify or platform-node. */
-export interface PlatformRequest {
+interface PlatformRequest {
   readonly raw?: IncomingMessage;
   readonly originalUrl?: string;
   readonly rawBody?: Buffer;
@@ -15,7 +15,7 @@ export interface PlatformRequest {
 }
 
 /** A response of Express, Fastify or platform-node. */
-export interface PlatformResponse {
+interface PlatformResponse {
   readonly raw?: ServerResponse;
   getHeader(name: string): unknown;
 }

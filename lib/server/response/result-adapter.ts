@@ -1,9 +1,9 @@
-import { defaultIfEmpty, isObservable, map, mergeMap, of, take, type Observable } from 'rxjs';
+import type { Readable } from 'node:stream';
+import { defaultIfEmpty, isObservable, map, mergeMap, Observable, of, take } from 'rxjs';
 import type { ResponseEntity } from '../../contract/exchange-options.js';
 import { CoApiError } from '../../errors/coapi-error.js';
 import type { ServerExchange } from '../server-exchange.js';
 import { asFile } from './file-adapter.js';
-import { itemsOf } from './items-adapter.js';
 
 /**
  * Turns a controller's result into what Nest's interceptors expect: the body alone, bytes as a
@@ -12,14 +12,14 @@ import { itemsOf } from './items-adapter.js';
 export async function adaptResult(pending: unknown, exchange: ServerExchange): Promise<unknown> {
   const result = await pending;
   const { streams, method } = exchange.route;
-  if (streams && method.options.returns !== 'entity') return itemsOf(result, exchange);
+  if (streams && method.options.returns !== 'entity') return observeItems(result, exchange);
   if (streams) {
     const entities: Observable<unknown> = isObservable(result) ? result : of(result);
     return entities.pipe(
       take(1),
       mergeMap((entity) => {
         const body = bodyOf(entity, exchange);
-        return (exchange.head?.status ?? 200) < 300 ? itemsOf(body, exchange) : of(body);
+        return (exchange.head?.status ?? 200) < 300 ? observeItems(body, exchange) : of(body);
       }),
     );
   }
@@ -43,4 +43,52 @@ function bodyOf(result: unknown, exchange: ServerExchange): unknown {
   }
   exchange.head = { status, headers };
   return body;
+}
+
+type Source = Partial<
+  AsyncIterable<unknown> & Iterable<unknown> & Pick<Readable, 'destroy' | 'on'>
+>;
+
+/** A controller's stream as an Observable. An iterable is read only as fast as the client reads. */
+function observeItems(stream: unknown, exchange: ServerExchange): Observable<unknown> {
+  const items = isObservable(stream) ? stream : pull((stream ?? []) as Source, exchange);
+  exchange.streaming = true;
+  exchange.onStreaming?.();
+  return items;
+}
+
+function pull(source: Source, exchange: ServerExchange): Observable<unknown> {
+  const open = source[Symbol.asyncIterator] ?? source[Symbol.iterator];
+  if (!open || typeof source !== 'object') {
+    throw new CoApiError(
+      `${exchange.route.method.label} streams its result, so it must return an Observable or an iterable.`,
+    );
+  }
+  // A stream may fail before it is first read, which then reports it.
+  source.on?.('error', () => {});
+  const iterator = (open as () => AsyncIterator<unknown>).call(source);
+  let finished = false;
+  // Not left to a `for await`, which would wait for the next item before it let go.
+  const release = exchange.guard(() => {
+    if (finished) return;
+    finished = true;
+    source.destroy?.();
+    Promise.resolve(iterator.return?.()).catch(() => undefined);
+  });
+  // Nest never subscribes if the client has left already, or an interceptor has given up.
+  exchange.onClose(release);
+
+  return new Observable((subscriber) => {
+    const read = async (): Promise<void> => {
+      while (!subscriber.closed) {
+        const step = await iterator.next();
+        finished ||= step.done === true;
+        if (step.done) return subscriber.complete();
+        subscriber.next(step.value);
+        await exchange.backpressure;
+      }
+    };
+    read().catch(exchange.guard((error: unknown) => subscriber.error(error)));
+    return release;
+  });
 }

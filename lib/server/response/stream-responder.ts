@@ -83,7 +83,7 @@ export function streamResponse(
     };
     const end = (): void => {
       if (!opened && nest.closed) return;
-      body.end(currentFormat().end(empty));
+      body.end(currentFormat().end?.(empty) ?? '');
       open();
     };
 
@@ -109,23 +109,20 @@ export function streamResponse(
 }
 
 /** How the items of a stream are written. */
-export interface StreamFormat {
+interface StreamFormat {
   item(value: unknown, first: boolean): string;
-  end(empty: boolean): string;
+  end?(empty: boolean): string;
 }
 
-const NDJSON: StreamFormat = { item: (value) => `${encodeJson(value)}\n`, end: () => '' };
+const NDJSON: StreamFormat = { item: (value) => `${encodeJson(value)}\n` };
 const JSON_ARRAY: StreamFormat = {
   item: (value, first) => (first ? '[' : ',') + encodeJson(value),
   end: (empty) => (empty ? '[]' : ']'),
 };
-const JSON_EVENTS: StreamFormat = {
-  item: (value) => `data: ${encodeJson(value)}\n\n`,
-  end: () => '',
-};
-const EVENTS: StreamFormat = { item: encodeEvent, end: () => '' };
+const JSON_EVENTS: StreamFormat = { item: (value) => `data: ${encodeJson(value)}\n\n` };
+const EVENTS: StreamFormat = { item: encodeEvent };
 
-export function formatOf({ method }: Route, type: string): StreamFormat {
+function formatOf({ method }: Route, type: string): StreamFormat {
   if (method.options.responseType === 'events') return EVENTS;
   if (mediaTypeOf(type) === EVENT_STREAM_TYPE) return JSON_EVENTS;
   if (isNdjson(mediaTypeOf(type))) return NDJSON;

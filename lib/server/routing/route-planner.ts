@@ -4,6 +4,7 @@ import {
   sendsParamsAsForm,
   type Contract,
   type MethodDescription,
+  type ParameterDescription,
 } from '../../contract/contract.js';
 import { CONTRACT_OPTIONS, unknownOptions } from '../../contract/method-checker.js';
 import { readSyntax } from '../../contract/signature.js';
@@ -13,16 +14,19 @@ import { didYouMean, suggestTypo } from '../../errors/nearest-name.js';
 import { builtIn } from '../../features/index.js';
 import { integer, size } from '../../schema/leaves.js';
 import { settingsIn } from '../../schema/schema.js';
+import { isBinary, propertyType, typeName } from '../request/value-type.js';
 import { claimedPositions, VERSION_METADATA } from './nest-metadata.js';
-import { compilePath } from './route-path.js';
+import { compilePath, type RoutePath } from './route-path.js';
 import {
   CONTROLLER_PLAN,
   MULTIPART_TYPE,
+  type Binding,
   type BodyLimits,
+  type Channel,
   type ControllerPlan,
   type Route,
+  type Slot,
 } from './route.js';
-import { declaredTypes, planSlots } from './slot-planner.js';
 
 /** `return remote(…)`, as ESM and as CommonJS. */
 const PLACEHOLDER_BODY = /\{\s*return (remote|\(0, [\w$]+\.remote\))\(/;
@@ -76,9 +80,10 @@ export function planController(
         (key) => other.options[key] === method.options[key],
       ) &&
       isImplemented(controller, other);
-    if (!isImplemented(controller, method) && contract.methods.some(isTwin)) continue;
-    if (!isImplemented(controller, method))
+    if (!isImplemented(controller, method)) {
+      if (contract.methods.some(isTwin)) continue;
       report(`is not implemented. Override it in ${controller.name}.`);
+    }
     const route = reportInvalid(() => planRoute(controller, method, limits), report);
     if (!route) continue;
     checkBoundVariables(method, route.template).forEach(report);
@@ -114,11 +119,8 @@ function planRoute(controller: Contract, method: MethodDescription, limits: Body
   });
   const form = sendsParamsAsForm(method) && has('param');
   const types = declaredTypes(controller, method);
-  const syntax = readSyntax(
-    Reflect.get(controller.prototype, method.name),
-    method.name,
-    types.length,
-  );
+  const body: unknown = Reflect.get(controller.prototype, method.name);
+  const syntax = readSyntax(body, method.name, types.length);
   const claimed = claimedPositions(controller, method.name);
   const bodyType = options.contentType ?? (has('part') ? MULTIPART_TYPE : undefined);
   return {
@@ -172,4 +174,56 @@ function bySpecificity(a: Route, b: Route): number {
   // A path that goes on is more specific than one that ends in a wildcard.
   const [first, second] = [`${a.path.rank}9`, `${b.path.rank}9`];
   return first === second ? order(a) - order(b) : first < second ? -1 : 1;
+}
+
+/** Nest's `ValidationPipe` would take these for DTO classes, and rebuild them. */
+const NOT_DTOS = ['BigInt', 'Map', 'Set', 'FormData', 'URLSearchParams', 'Observable'];
+
+/** The contract's parameter types, except where a decorated override names a better one. */
+function declaredTypes(controller: Contract, method: MethodDescription): unknown[] {
+  const own = (Reflect.getMetadata('design:paramtypes', controller.prototype, method.name) ??
+    []) as unknown[];
+  const length = Math.max(own.length, method.parameterCount);
+  return Array.from({ length }, (_, index) =>
+    typeName(own[index]) === 'Object' ? (method.parameterTypes[index] ?? Object) : own[index],
+  );
+}
+
+/** Groups a method's decorators by parameter, and picks the decorator of Nest's for each. */
+function planSlots(
+  { parameters }: MethodDescription,
+  types: readonly unknown[],
+  path: RoutePath,
+  form: boolean,
+): Slot[] {
+  const taken = new Set<string>();
+  return [...new Set(parameters.map(({ index }) => index))].map((index) => {
+    const bindings = parameters
+      .filter((parameter) => parameter.index === index)
+      .map((parameter) => ({ ...parameter, type: typeOf(parameter, types[index]) }));
+    const first = bindings[0]!;
+    const channel = channelOf(first, types[index], form);
+    const key = first.kind === 'path' && first.name ? path.names.get(first.name) : first.name;
+    const place = JSON.stringify([channel, key]);
+    if (!channel || key !== first.name || taken.has(place)) return { index, bindings };
+    taken.add(place);
+    return { index, bindings, channel, key };
+  });
+}
+
+function typeOf({ options }: ParameterDescription, declared: unknown): unknown {
+  if (options.type) return options.type;
+  const type = options.field ? propertyType(declared, options.field) : declared;
+  if (typeName(type) !== 'Object' || options.default == null) return type;
+  const sample = options.default as object;
+  return Array.isArray(sample) ? [(sample[0] as object)?.constructor] : sample.constructor;
+}
+
+function channelOf({ kind, options }: Binding, type: unknown, form: boolean): Channel | undefined {
+  if (options.field || isBinary(type) || NOT_DTOS.includes(typeName(type))) return undefined;
+  if (kind === 'path') return 'params';
+  // Swagger would list the name without its brackets.
+  if (options.style === 'brackets' && typeName(type) === 'Array') return undefined;
+  if (kind === 'param') return form ? 'body' : 'query';
+  return kind === 'body' || kind === 'part' ? 'body' : undefined;
 }
