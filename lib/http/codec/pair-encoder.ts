@@ -21,7 +21,7 @@ export function addPairs(
     for (const item of items) pairs.push(`${key}=${encodeScalar(item)}`);
     return;
   }
-  const joined = items ?? (hasEntries(value) ? flatten(value) : undefined);
+  const joined = items ?? (hasEntries(value) ? keysAndValues(value) : undefined);
   if (!joined) pairs.push(`${name}=${encodeComponent(value)}`);
   else if (joined.length > 0) pairs.push(`${name}=${join(joined, style)}`);
 }
@@ -42,10 +42,8 @@ function encodeScalar(value: unknown): string {
   return encodeComponent(value);
 }
 
-function flatten(value: object): unknown[] {
-  return entriesOf(value).flatMap((entry) =>
-    entry[1] === null || entry[1] === undefined ? [] : entry,
-  );
+function keysAndValues(value: object): unknown[] {
+  return entriesOf(value).flatMap(([key, item]) => (item == null ? [] : [key, item]));
 }
 
 function join(items: unknown[], style: keyof typeof SEPARATORS): string {

@@ -119,7 +119,7 @@ async function sizeOf(fd: number): Promise<number> {
  * before the call or right after it, starts the flow, and what flowed before the upload would be
  * lost. Returns the function to call when the request is ready.
  */
-export function holdFlow(stream: Readable): () => void {
+function holdFlow(stream: Readable): () => void {
   const idle = stream.readableFlowing === null;
   const pause = (): void => void stream.pause();
   stream.on('resume', pause).pause();

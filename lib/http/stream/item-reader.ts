@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import type { Readable } from 'node:stream';
 import { InvalidValueError } from '../../errors/coapi-error.js';
 import type { Call } from '../call.js';
-import { decodeBody, decodeError } from '../codec/body-decoder.js';
+import { decodeBody, decodeError, wideCharsetOf } from '../codec/body-decoder.js';
 import {
   EVENT_STREAM_TYPE,
   foreignCharsetOf,
@@ -11,15 +11,12 @@ import {
   mediaTypeOf,
   type Codecs,
 } from '../codec/media-type.js';
-import { END_OF_ITEMS, EventParser } from './event-parser.js';
-import { NdjsonParser } from './ndjson-parser.js';
-import type { ServerSentEvent } from './server-sent-event.js';
-import { SniffingParser } from './sniffing-parser.js';
-import type { StreamParser } from './stream-parser.js';
-import { Utf16Parser } from './utf16-parser.js';
+import { END_OF_ITEMS, EventParser } from './server-sent-event.js';
+import { SniffingParser, type RawItem } from './sniffing-parser.js';
+import { NdjsonParser, type StreamParser } from './stream-parser.js';
 
 /** A streamed answer, and what to make of it. */
-export interface ItemSource {
+interface ItemSource {
   readonly call: Call;
   readonly status: number;
   readonly contentType: unknown;
@@ -51,7 +48,7 @@ async function* generate(source: ItemSource): AsyncGenerator<unknown> {
   const charset = foreignCharsetOf(source.contentType);
   let bytes: Buffer | undefined;
   let events = false;
-  const decode = (raw: Buffer | ServerSentEvent): unknown => {
+  const decode = (raw: RawItem): unknown => {
     if (source.type === 'events') return raw;
     bytes = Buffer.isBuffer(raw) ? raw : Buffer.from(raw.data);
     // JSON is UTF-8 by its standard, so another label counts only where the bytes are not.
@@ -79,12 +76,12 @@ async function* generate(source: ItemSource): AsyncGenerator<unknown> {
   }
 }
 
-function endsItems(raw: Buffer | ServerSentEvent): boolean {
+function endsItems(raw: RawItem): boolean {
   return !Buffer.isBuffer(raw) && raw.data.trim() === END_OF_ITEMS;
 }
 
-async function* batches(source: ItemSource): AsyncIterable<Iterable<Buffer | ServerSentEvent>> {
-  let parser: StreamParser<Buffer | ServerSentEvent> | undefined;
+async function* batches(source: ItemSource): AsyncIterable<Iterable<RawItem>> {
+  let parser: StreamParser<RawItem> | undefined;
   for await (const chunk of source.body as AsyncIterable<Buffer | string>) {
     parser ??= new Utf16Parser(parserFor(source), foreignCharsetOf(source.contentType));
     yield parser.feed(typeof chunk === 'string' ? Buffer.from(chunk) : chunk);
@@ -92,14 +89,56 @@ async function* batches(source: ItemSource): AsyncIterable<Iterable<Buffer | Ser
   if (parser) yield parser.end();
 }
 
-function parserFor({
-  call,
-  contentType,
-  type,
-}: ItemSource): StreamParser<Buffer | ServerSentEvent> {
+function parserFor({ call, contentType, type }: ItemSource): StreamParser<RawItem> {
   const mediaType = mediaTypeOf(contentType);
   const { maxItemSize } = call.settings;
   if (mediaType === EVENT_STREAM_TYPE) return new EventParser(maxItemSize, mediaType);
   if (type === 'items' && isNdjson(mediaType)) return new NdjsonParser(maxItemSize);
   return new SniffingParser(maxItemSize, mediaType, type);
+}
+
+/** Feeds a parser UTF-8, also when a byte-order mark or the charset says that the body is UTF-16. */
+class Utf16Parser<T> implements StreamParser<T> {
+  /** The start of the body, until it has the two bytes that decide. */
+  #head: Buffer | undefined = Buffer.alloc(0);
+  #decoder: InstanceType<typeof TextDecoder> | undefined;
+
+  constructor(
+    private readonly parser: StreamParser<T>,
+    private readonly charset: string | undefined,
+  ) {}
+
+  feed(chunk: Buffer): Iterable<T> {
+    if (this.#head) {
+      if (this.#head.length > 0) chunk = Buffer.concat([this.#head, chunk]);
+      this.#head = chunk.length < 2 ? chunk : undefined;
+      if (this.#head) return [];
+      const encoding = wideCharsetOf(chunk) ?? this.#labelledEncodingOf(chunk);
+      if (encoding) this.#decoder = new TextDecoder(encoding, { fatal: true });
+    }
+    return this.parser.feed(this.#decoder ? this.#decode(chunk) : chunk);
+  }
+
+  *end(): Iterable<T> {
+    if (this.#head) yield* this.parser.feed(this.#head);
+    if (this.#decoder) this.#decode();
+    yield* this.parser.end();
+  }
+
+  #labelledEncodingOf([first, second]: Buffer): string | undefined {
+    if (!/^(utf[-_]?16|ucs[-_]?2|unicode)/i.test(this.charset ?? '')) return undefined;
+    // Servers put this label on UTF-8 too. JSON starts with ASCII, which in UTF-16 has a zero.
+    if (second === 0) return 'utf-16le';
+    return first === 0 ? 'utf-16be' : undefined;
+  }
+
+  #decode(chunk?: Buffer): Buffer {
+    try {
+      return Buffer.from(this.#decoder!.decode(chunk, { stream: chunk !== undefined }));
+    } catch {
+      throw new InvalidValueError(
+        "the answer cannot be read as UTF-16 text; use responseType 'stream' to get it as it is",
+      );
+    }
+  }
 }

@@ -1,4 +1,12 @@
+import {
+  createParser,
+  type EventSourceMessage,
+  type EventSourceParser,
+  type ParseError,
+} from 'eventsource-parser';
 import { InvalidValueError } from '../../errors/coapi-error.js';
+import { EVENT_STREAM_TYPE } from '../codec/media-type.js';
+import { itemTooLarge, type StreamParser } from './stream-parser.js';
 
 /** A server-sent event. */
 export interface ServerSentEvent {
@@ -23,4 +31,106 @@ export function encodeEvent(value: unknown): string {
   }
   const lines = [...fields, ...data.split(/\r\n?|\n/).map((line) => ['data', line])];
   return `${lines.map(([name, text]) => `${name}: ${String(text)}\n`).join('')}\n`;
+}
+
+/** The data with which OpenAI, and the APIs that follow it, end a stream of JSON. */
+export const END_OF_ITEMS = '[DONE]';
+
+/** Room for the field names around an event's data. */
+const FRAMING = 1024;
+/** How much of an unfinished line tells what it is. */
+const LINE_HEAD = 32;
+const START_OF_PAGE = /^\s*[<[{]/;
+
+/** The error for an answer that holds something other than events. */
+export function notEvents(mediaType: string): InvalidValueError {
+  const what =
+    mediaType === EVENT_STREAM_TYPE
+      ? 'a page, not the events that its media type names'
+      : `${mediaType || 'of no type'}, not ${EVENT_STREAM_TYPE}, and does not read as events`;
+  return new InvalidValueError(
+    `the answer is ${what}; check the URL, or use responseType 'text' to see it`,
+  );
+}
+
+/** Gives the server-sent events of a stream. Under another media type, it must start with them. */
+export class EventParser implements StreamParser<ServerSentEvent> {
+  readonly #decoder = new TextDecoder();
+  readonly #blocks: EventSourceMessage[] = [];
+  readonly #parser: EventSourceParser;
+  readonly #labelled: boolean;
+  #overflowed = false;
+  #afterCarriageReturn = false;
+  /** The start of the line that has not ended yet. */
+  #line = '';
+  #lastId = '';
+  #sawBlock = false;
+  #sawData = false;
+  /** Something that is no event came before any event. */
+  #foreign = false;
+
+  constructor(
+    private readonly maxItemSize: number,
+    private readonly mediaType: string,
+  ) {
+    this.#labelled = mediaType === EVENT_STREAM_TYPE;
+    this.#parser = createParser({
+      maxBufferSize: maxItemSize > 0 ? maxItemSize + FRAMING : undefined,
+      onEvent: (block) => {
+        this.#blocks.push(block);
+        this.#sawData ||= block.data !== '';
+      },
+      onError: (error) => this.#note(error),
+    });
+  }
+
+  feed(chunk: Buffer): Iterable<ServerSentEvent> {
+    const text = this.#decoder.decode(chunk, { stream: true });
+    if (text === '') return [];
+    // The parser would hold back a line that ends in CR until it has seen the next character.
+    const rest = this.#afterCarriageReturn ? text.replace(/^\n/, '') : text;
+    this.#afterCarriageReturn = text.endsWith('\r');
+    return this.#parse(rest.replace(/\r\n?/g, '\n'));
+  }
+
+  /** The end of a whole response stands for the blank line, but not for the end of a line. */
+  *end(): Iterable<ServerSentEvent> {
+    const line = this.#line + this.#decoder.decode();
+    const harmless = /^(:|\s*$)/.test(line) || line.replace(/^data: ?/, '') === END_OF_ITEMS;
+    const started = this.#labelled || this.#sawBlock;
+    if (harmless) yield* this.#parse(this.#line === '' ? '\n' : '\n\n');
+    if (!this.#sawData && (this.#foreign || !started || START_OF_PAGE.test(line)))
+      throw notEvents(this.mediaType);
+    if (harmless) return;
+    throw new InvalidValueError(
+      'the stream ended in the middle of an event: it was cut, or its last line lacks a line break',
+    );
+  }
+
+  *#parse(lines: string): Iterable<ServerSentEvent> {
+    // The parser skips a block with no data, whose id still counts. So each gets an empty data line.
+    if (this.#line === '' && lines.startsWith('\n')) this.#parser.feed('data:\n');
+    this.#parser.feed(lines.replaceAll('\n\n', '\ndata:\n\n'));
+    const start = lines.lastIndexOf('\n') + 1;
+    const head = (start > 0 ? '' : this.#line) + lines.slice(start, start + LINE_HEAD);
+    this.#line = head.slice(0, LINE_HEAD);
+    if (this.#foreign && !this.#labelled) throw notEvents(this.mediaType);
+
+    for (const { event, id: ownId, data: padded } of this.#blocks.splice(0)) {
+      this.#sawBlock = true;
+      this.#lastId = ownId ?? this.#lastId;
+      if (padded === '') continue;
+      const data = padded.slice(0, -1);
+      if (this.maxItemSize > 0 && Buffer.byteLength(data) > this.maxItemSize)
+        throw itemTooLarge(this.maxItemSize);
+      const id = this.#lastId || ownId;
+      yield { ...(event !== undefined && { event }), ...(id !== undefined && { id }), data };
+    }
+    if (this.#overflowed) throw itemTooLarge(this.maxItemSize);
+  }
+
+  #note({ type, line = '' }: ParseError): void {
+    if (type === 'max-buffer-size-exceeded') this.#overflowed = true;
+    else if (!this.#sawData) this.#foreign ||= !this.#labelled || START_OF_PAGE.test(line);
+  }
 }

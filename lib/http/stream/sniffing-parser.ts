@@ -1,11 +1,10 @@
 import { InvalidValueError } from '../../errors/coapi-error.js';
-import { EventParser, notEvents } from './event-parser.js';
 import { JsonArrayParser } from './json-array-parser.js';
-import { NdjsonParser } from './ndjson-parser.js';
-import type { ServerSentEvent } from './server-sent-event.js';
-import type { StreamParser } from './stream-parser.js';
+import { EventParser, notEvents, type ServerSentEvent } from './server-sent-event.js';
+import { NdjsonParser, type StreamParser } from './stream-parser.js';
 
-type Raw = Buffer | ServerSentEvent;
+/** An item before it is decoded. */
+export type RawItem = Buffer | ServerSentEvent;
 
 /** White space, and the bytes of a byte-order mark. */
 const PADDING = new Set([0x20, 0x09, 0x0a, 0x0d, 0xef, 0xbb, 0xbf]);
@@ -15,8 +14,8 @@ const START_OF_EVENTS = 'deir:';
 const isContent = (byte: number): boolean => !PADDING.has(byte);
 
 /** For an answer whose media type does not say how it streams: its first character does. */
-export class SniffingParser implements StreamParser<Raw> {
-  #parser: StreamParser<Raw> | undefined;
+export class SniffingParser implements StreamParser<RawItem> {
+  #parser: StreamParser<RawItem> | undefined;
 
   constructor(
     private readonly maxItemSize: number,
@@ -24,7 +23,7 @@ export class SniffingParser implements StreamParser<Raw> {
     private readonly wanted: 'items' | 'events',
   ) {}
 
-  feed(chunk: Buffer): Iterable<Raw> {
+  feed(chunk: Buffer): Iterable<RawItem> {
     if (this.#parser) return this.#parser.feed(chunk);
     const start = chunk.findIndex(isContent);
     if (start < 0) return [];
@@ -32,11 +31,11 @@ export class SniffingParser implements StreamParser<Raw> {
     return this.#parser.feed(chunk.subarray(start));
   }
 
-  end(): Iterable<Raw> {
+  end(): Iterable<RawItem> {
     return this.#parser?.end() ?? [];
   }
 
-  #choose(first: string): StreamParser<Raw> {
+  #choose(first: string): StreamParser<RawItem> {
     if (START_OF_EVENTS.includes(first)) return new EventParser(this.maxItemSize, this.mediaType);
     if (this.wanted === 'events') throw notEvents(this.mediaType);
     if (first === '[') return new JsonArrayParser(this.maxItemSize);

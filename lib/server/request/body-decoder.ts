@@ -3,7 +3,7 @@ import { defer, type Observable } from 'rxjs';
 import { CoApiError, InvalidValueError } from '../../errors/coapi-error.js';
 import { FORM_TYPE, isJson, isNdjson, isText } from '../../http/codec/media-type.js';
 import { toFormData } from '../../http/codec/multipart-decoder.js';
-import { NdjsonParser } from '../../http/stream/ndjson-parser.js';
+import { NdjsonParser } from '../../http/stream/stream-parser.js';
 import { MULTIPART_TYPE, type Binding } from '../routing/route.js';
 import { readEntries } from './params-decoder.js';
 import type { RequestBody } from './request-body.js';
