@@ -12,30 +12,13 @@ import {
   TOKEN_TARGET,
   type StubTarget,
 } from './stub-target.js';
-import type { ItemOf, MethodNameOf, ValueOf } from './stub-types.js';
-import { Stub } from './stub.js';
+import { Stub, type ItemOf, type MethodNameOf, type ValueOf } from './stub.js';
 
 const TOKEN_LIFE_SECONDS = 3600;
 
 /** Whether OAuth2 made the request for itself: for a token, or for an issuer's metadata. */
-export function isAuthorizationRequest({ client }: RecordedRequest): boolean {
+function isAuthorizationRequest({ client }: RecordedRequest): boolean {
   return client === AuthorizationServerApi.name;
-}
-
-/** Plays any issuer, and grants every request a new token. */
-export class AuthorizationServer {
-  #issued = 0;
-
-  answer({ operation, url }: RecordedRequest): ClientResponse {
-    if (operation === 'token') {
-      const token = `test-token-${++this.#issued}`;
-      return encodeResponse({
-        body: { access_token: token, token_type: 'Bearer', expires_in: TOKEN_LIFE_SECONDS },
-      });
-    }
-    const issuer = url.replace(/\/\.well-known\/openid-configuration$/, '');
-    return encodeResponse({ body: { issuer, token_endpoint: `${issuer}/token` } });
-  }
 }
 
 /** Stands in for the network. Everything above it runs: encoding, auth, balancing and retries. */
@@ -44,7 +27,7 @@ export class MockTransport implements Transport {
   /** The newest first. */
   #stubs: Stub[] = [];
   #mistakes: CoApiMockError[] = [];
-  readonly #authorizationServer = new AuthorizationServer();
+  #issuedTokens = 0;
 
   /** Each attempt of each client, stubbed or not, in order. OAuth2's own requests are left out. */
   get requests(): readonly RecordedRequest[] {
@@ -110,7 +93,7 @@ export class MockTransport implements Transport {
   #answer(request: RecordedRequest): ClientResponse | Promise<ClientResponse> {
     const stub = this.#stubs.find((each) => each.accepts(request));
     if (stub) return stub.answer(request);
-    if (isAuthorizationRequest(request)) return this.#authorizationServer.answer(request);
+    if (isAuthorizationRequest(request)) return this.#authorize(request);
     const { client, operation, method, url } = request;
     const known = new Set(this.#stubs.toReversed().map((each) => each.describe()));
     throw new CoApiMockError(
@@ -118,6 +101,18 @@ export class MockTransport implements Transport {
         `Add one with mock.${operation === 'request' ? 'onHttpClient' : 'on'}(). ` +
         `Stubbed: ${[...known].join(', ') || 'nothing'}.`,
     );
+  }
+
+  /** Plays any issuer, and grants every request a new token. */
+  #authorize({ operation, url }: RecordedRequest): ClientResponse {
+    if (operation === 'token') {
+      const token = `test-token-${++this.#issuedTokens}`;
+      return encodeResponse({
+        body: { access_token: token, token_type: 'Bearer', expires_in: TOKEN_LIFE_SECONDS },
+      });
+    }
+    const issuer = url.replace(/\/\.well-known\/openid-configuration$/, '');
+    return encodeResponse({ body: { issuer, token_endpoint: `${issuer}/token` } });
   }
 
   #add<Value, Item>(target: StubTarget): Stub<Value, Item> {

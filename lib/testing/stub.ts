@@ -1,3 +1,6 @@
+import type { Readable } from 'node:stream';
+import type { Observable } from 'rxjs';
+import type { ResponseEntity } from '../contract/exchange-options.js';
 import { InvalidValueError } from '../errors/coapi-error.js';
 import { describeFailure } from '../errors/redaction.js';
 import { isStreamed } from '../http/decoded-response.js';
@@ -7,14 +10,13 @@ import type { RecordedRequest } from './recorded-request.js';
 import {
   encodeResponse,
   encodeResult,
+  encodeSequence,
   type BufferedResponse,
   type StubResponse,
 } from './response-encoder.js';
-import { encodeSequence } from './sequence-encoder.js';
 import { CoApiMockError, type StubTarget } from './stub-target.js';
-import type { Given, Sequence } from './stub-types.js';
 
-interface StubbedResponse {
+interface Answer {
   readonly give: (request: RecordedRequest) => Promise<ClientResponse>;
   /** How often it is given, if the test says so. */
   times?: number;
@@ -25,7 +27,7 @@ interface StubbedResponse {
 export class Stub<Value = unknown, Item = unknown> {
   readonly #target: StubTarget;
   readonly #report: (mistake: CoApiMockError) => void;
-  readonly #answers: StubbedResponse[] = [];
+  readonly #answers: Answer[] = [];
   readonly #conditions: ((request: RecordedRequest) => boolean)[] = [];
   readonly #requests: RecordedRequest[] = [];
 
@@ -133,7 +135,7 @@ export class Stub<Value = unknown, Item = unknown> {
     return `${this.#target.label} got ${length} of the ${expected} requests that its stub expects.`;
   }
 
-  #next(): StubbedResponse | undefined {
+  #next(): Answer | undefined {
     const last = this.#answers.at(-1);
     return this.#answers.find(
       (answer) => answer.used < (answer.times ?? (answer === last ? Infinity : 1)),
@@ -145,7 +147,7 @@ export class Stub<Value = unknown, Item = unknown> {
     return isStreamed(responseType) && (returns === 'body' || returns === 'entity');
   }
 
-  #add(give: StubbedResponse['give']): this {
+  #add(give: Answer['give']): this {
     this.#answers.push({ give, used: 0 });
     return this;
   }
@@ -190,3 +192,47 @@ export class Stub<Value = unknown, Item = unknown> {
     return new CoApiMockError(`The stub of ${this.#target.label}: ${reason}`, options);
   }
 }
+
+type Returning<Result> = (...args: never[]) => Result;
+
+/** The names of the methods that return a Promise or an Observable. */
+export type MethodNameOf<Api> = string &
+  {
+    [K in keyof Api]: Api[K] extends Returning<Promise<unknown> | Observable<unknown>> ? K : never;
+  }[keyof Api];
+
+type ResultOf<Method> =
+  Method extends Returning<Promise<infer Result> | Observable<infer Result>> ? Result : never;
+
+/** What `reply` takes for a method. Nothing fits a method that streams. */
+export type ValueOf<Method> = Buffered<ResultOf<Method>>;
+
+type Buffered<Result> =
+  Result extends AsyncIterable<unknown>
+    ? never
+    : Result extends ResponseEntity<infer Body>
+      ? Partial<Omit<Result, 'body'>> & { body: Buffered<Body> }
+      : Result;
+
+/** What `stream` takes the elements of. An Observable's type does not tell whether it streams. */
+export type ItemOf<Method> = Streamed<
+  ResultOf<Method>,
+  Method extends Returning<Observable<infer Item>> ? Item : never
+>;
+
+type Streamed<Result, Otherwise> = Result extends Readable
+  ? string | Uint8Array
+  : Result extends AsyncIterable<infer Item>
+    ? Item
+    : Result extends ResponseEntity<infer Body>
+      ? Streamed<Body, never>
+      : Otherwise;
+
+/** The elements of a stubbed stream. */
+type Sequence<Item> = (Iterable<Item> & object) | AsyncIterable<Item> | Observable<Item>;
+
+/** A value, or a function that makes one for each request. */
+type Given<T> = Spelled<T> | ((request: RecordedRequest) => T | Promise<T>);
+
+/** In a union, `unknown` would swallow the function, and the type of its parameter with it. */
+type Spelled<T> = unknown extends T ? NonNullable<unknown> | null | undefined : T;
