@@ -23,6 +23,15 @@ import { planController } from './routing/route-planner.js';
 import { CONTROLLER_PLAN, ROUTE, type Route } from './routing/route.js';
 import { ServerExchange } from './server-exchange.js';
 
+type Method = (...args: unknown[]) => unknown;
+
+const CHANNELS = { params: Param, query: Query, body: Body };
+
+const Argument = createParamDecorator(async (index: number, context: ExecutionContext) => {
+  const values = await ServerExchange.of(context.switchToHttp().getRequest())!.arguments;
+  return values![index];
+});
+
 /** The options of `@Controller()`, whose `path` goes before the contract's URLs, and two limits. */
 export interface ExchangeControllerOptions extends ControllerOptions {
   /**
@@ -55,15 +64,6 @@ export function ExchangeController(
     UseInterceptors(ExchangeHost)(target);
   };
 }
-
-type Method = (...args: unknown[]) => unknown;
-
-const CHANNELS = { params: Param, query: Query, body: Body };
-
-const Argument = createParamDecorator(async (index: number, context: ExecutionContext) => {
-  const values = await ServerExchange.of(context.switchToHttp().getRequest())!.arguments;
-  return values![index];
-});
 
 /** Makes an exchange method a route of Nest's. */
 function bindRoute(controller: Contract, route: Route): void {

@@ -33,6 +33,22 @@ export interface BufferedResponse extends ClientResponse {
 
 const TEXT_TYPE = 'text/plain; charset=utf-8';
 
+type Elements = Iterable<unknown> | AsyncIterable<unknown>;
+
+interface Format {
+  readonly contentType: string;
+  encode(element: unknown): Buffer;
+}
+
+const CHUNKS: Format = { contentType: BYTES_TYPE, encode: encodeChunk };
+const FORMATS: Partial<Record<ResponseType, Format>> = {
+  items: { contentType: NDJSON_TYPE, encode: (item) => Buffer.from(`${encodeJson(item)}\n`) },
+  events: { contentType: EVENT_STREAM_TYPE, encode: (event) => Buffer.from(encodeEvent(event)) },
+};
+
+/** Streams and generators that a response has taken. They would give the next one nothing. */
+const spent = new WeakSet<object>();
+
 /** The response from which a method with this declaration gives `result`. */
 export function encodeResult(result: unknown, declaration: Declaration): BufferedResponse {
   const { returns = 'body', responseType = 'auto' } = declaration;
@@ -104,22 +120,6 @@ function toJson(value: unknown): string {
   if (!isObservable(value) && !(Symbol.asyncIterator in Object(value))) return encodeJson(value);
   throw new InvalidValueError('the value is a stream. Pass the data itself, or use stream().');
 }
-
-type Elements = Iterable<unknown> | AsyncIterable<unknown>;
-
-interface Format {
-  readonly contentType: string;
-  encode(element: unknown): Buffer;
-}
-
-const CHUNKS: Format = { contentType: BYTES_TYPE, encode: encodeChunk };
-const FORMATS: Partial<Record<ResponseType, Format>> = {
-  items: { contentType: NDJSON_TYPE, encode: (item) => Buffer.from(`${encodeJson(item)}\n`) },
-  events: { contentType: EVENT_STREAM_TYPE, encode: (event) => Buffer.from(encodeEvent(event)) },
-};
-
-/** Streams and generators that a response has taken. They would give the next one nothing. */
-const spent = new WeakSet<object>();
 
 /** A response that streams the source. An element that cannot be written goes to `onInvalid`. */
 export function encodeSequence(

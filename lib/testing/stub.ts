@@ -16,6 +16,50 @@ import {
 } from './response-encoder.js';
 import { CoApiMockError, type StubTarget } from './stub-target.js';
 
+type Returning<Result> = (...args: never[]) => Result;
+
+/** The names of the methods that return a Promise or an Observable. */
+export type MethodNameOf<Api> = string &
+  {
+    [K in keyof Api]: Api[K] extends Returning<Promise<unknown> | Observable<unknown>> ? K : never;
+  }[keyof Api];
+
+type ResultOf<Method> =
+  Method extends Returning<Promise<infer Result> | Observable<infer Result>> ? Result : never;
+
+/** What `reply` takes for a method. Nothing fits a method that streams. */
+export type ValueOf<Method> = Buffered<ResultOf<Method>>;
+
+type Buffered<Result> =
+  Result extends AsyncIterable<unknown>
+    ? never
+    : Result extends ResponseEntity<infer Body>
+      ? Partial<Omit<Result, 'body'>> & { body: Buffered<Body> }
+      : Result;
+
+/** What `stream` takes the elements of. An Observable's type does not tell whether it streams. */
+export type ItemOf<Method> = Streamed<
+  ResultOf<Method>,
+  Method extends Returning<Observable<infer Item>> ? Item : never
+>;
+
+type Streamed<Result, Otherwise> = Result extends Readable
+  ? string | Uint8Array
+  : Result extends AsyncIterable<infer Item>
+    ? Item
+    : Result extends ResponseEntity<infer Body>
+      ? Streamed<Body, never>
+      : Otherwise;
+
+/** The elements of a stubbed stream. */
+type Sequence<Item> = (Iterable<Item> & object) | AsyncIterable<Item> | Observable<Item>;
+
+/** A value, or a function that makes one for each request. */
+type Given<T> = Spelled<T> | ((request: RecordedRequest) => T | Promise<T>);
+
+/** In a union, `unknown` would swallow the function, and the type of its parameter with it. */
+type Spelled<T> = unknown extends T ? NonNullable<unknown> | null | undefined : T;
+
 interface Answer {
   readonly give: (request: RecordedRequest) => Promise<ClientResponse>;
   /** How often it is given, if the test says so. */
@@ -192,47 +236,3 @@ export class Stub<Value = unknown, Item = unknown> {
     return new CoApiMockError(`The stub of ${this.#target.label}: ${reason}`, options);
   }
 }
-
-type Returning<Result> = (...args: never[]) => Result;
-
-/** The names of the methods that return a Promise or an Observable. */
-export type MethodNameOf<Api> = string &
-  {
-    [K in keyof Api]: Api[K] extends Returning<Promise<unknown> | Observable<unknown>> ? K : never;
-  }[keyof Api];
-
-type ResultOf<Method> =
-  Method extends Returning<Promise<infer Result> | Observable<infer Result>> ? Result : never;
-
-/** What `reply` takes for a method. Nothing fits a method that streams. */
-export type ValueOf<Method> = Buffered<ResultOf<Method>>;
-
-type Buffered<Result> =
-  Result extends AsyncIterable<unknown>
-    ? never
-    : Result extends ResponseEntity<infer Body>
-      ? Partial<Omit<Result, 'body'>> & { body: Buffered<Body> }
-      : Result;
-
-/** What `stream` takes the elements of. An Observable's type does not tell whether it streams. */
-export type ItemOf<Method> = Streamed<
-  ResultOf<Method>,
-  Method extends Returning<Observable<infer Item>> ? Item : never
->;
-
-type Streamed<Result, Otherwise> = Result extends Readable
-  ? string | Uint8Array
-  : Result extends AsyncIterable<infer Item>
-    ? Item
-    : Result extends ResponseEntity<infer Body>
-      ? Streamed<Body, never>
-      : Otherwise;
-
-/** The elements of a stubbed stream. */
-type Sequence<Item> = (Iterable<Item> & object) | AsyncIterable<Item> | Observable<Item>;
-
-/** A value, or a function that makes one for each request. */
-type Given<T> = Spelled<T> | ((request: RecordedRequest) => T | Promise<T>);
-
-/** In a union, `unknown` would swallow the function, and the type of its parameter with it. */
-type Spelled<T> = unknown extends T ? NonNullable<unknown> | null | undefined : T;

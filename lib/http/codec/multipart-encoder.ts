@@ -13,6 +13,27 @@ import { measure } from './stream-length.js';
 import { entriesOf, hasEntries, hasJsonForm, itemsOf, toText } from './text-value.js';
 import { asUpload } from './upload-source.js';
 
+/** One part of a multipart body. */
+export interface Part {
+  readonly name: string;
+  readonly content: Buffer | Blob | Readable;
+  readonly filename?: string;
+  readonly contentType?: string;
+  /** The extension of a file that came with a name and no media type. */
+  readonly extension?: string;
+}
+
+type PartOptions = Pick<Part, 'filename' | 'contentType'>;
+
+interface MulterFile {
+  originalname: string;
+  mimetype: string;
+  buffer?: unknown;
+  destination?: unknown;
+  filename?: unknown;
+  path?: unknown;
+}
+
 /** The `@RequestPart`s of a call. */
 export class MultipartBody {
   constructor(readonly parts: readonly Part[]) {}
@@ -95,27 +116,6 @@ async function* concatenate(pieces: Part['content'][]): AsyncIterable<Uint8Array
     else if (piece instanceof Blob) yield* piece.stream();
     else for await (const chunk of piece) yield asBytes(chunk) ?? Buffer.from(toText(chunk));
   }
-}
-
-/** One part of a multipart body. */
-export interface Part {
-  readonly name: string;
-  readonly content: Buffer | Blob | Readable;
-  readonly filename?: string;
-  readonly contentType?: string;
-  /** The extension of a file that came with a name and no media type. */
-  readonly extension?: string;
-}
-
-type PartOptions = Pick<Part, 'filename' | 'contentType'>;
-
-interface MulterFile {
-  originalname: string;
-  mimetype: string;
-  buffer?: unknown;
-  destination?: unknown;
-  filename?: unknown;
-  path?: unknown;
 }
 
 /** The parts that a value makes: none for `null`, and one an item for a list, unless it is JSON. */

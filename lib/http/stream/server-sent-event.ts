@@ -17,6 +17,15 @@ export interface ServerSentEvent {
   data: string;
 }
 
+/** The data with which OpenAI, and the APIs that follow it, end a stream of JSON. */
+export const END_OF_ITEMS = '[DONE]';
+
+/** Room for the field names around an event's data. */
+const FRAMING = 1024;
+/** How much of an unfinished line tells what it is. */
+const LINE_HEAD = 32;
+const START_OF_PAGE = /^\s*[<[{]/;
+
 /** A `ServerSentEvent` as it is written on the wire. Throws an `InvalidValueError` if it cannot be. */
 export function encodeEvent(value: unknown): string {
   const { event, id, data } = (value ?? {}) as Record<string, unknown>;
@@ -32,15 +41,6 @@ export function encodeEvent(value: unknown): string {
   const lines = [...fields, ...data.split(/\r\n?|\n/).map((line) => ['data', line])];
   return `${lines.map(([name, text]) => `${name}: ${String(text)}\n`).join('')}\n`;
 }
-
-/** The data with which OpenAI, and the APIs that follow it, end a stream of JSON. */
-export const END_OF_ITEMS = '[DONE]';
-
-/** Room for the field names around an event's data. */
-const FRAMING = 1024;
-/** How much of an unfinished line tells what it is. */
-const LINE_HEAD = 32;
-const START_OF_PAGE = /^\s*[<[{]/;
 
 /** The error for an answer that holds something other than events. */
 export function notEvents(mediaType: string): InvalidValueError {

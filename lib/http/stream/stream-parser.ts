@@ -1,5 +1,7 @@
 import { InvalidValueError } from '../../errors/coapi-error.js';
 
+const NEWLINE = 0x0a;
+
 /**
  * Cuts a byte stream into items, however it arrives in chunks. A fault is an `InvalidValueError`,
  * thrown after the items before it.
@@ -36,8 +38,6 @@ export class PendingItem {
     return item;
   }
 }
-
-const NEWLINE = 0x0a;
 
 /** Gives the lines of a stream. */
 export class NdjsonParser implements StreamParser<Buffer> {

@@ -20,6 +20,8 @@ import { cookieDecode } from './text-decoder.js';
 import { convert, listAs, partsAs, type SentValue } from './value-converter.js';
 import { isList, propertyType } from './value-type.js';
 
+const PLACES: Partial<Record<string, string>> = { path: 'path variable', param: 'parameter' };
+
 /** A route's last interceptor: after the guards, and just before the pipes. */
 export const argumentsInterceptor: NestInterceptor = {
   async intercept(context, next) {
@@ -59,8 +61,6 @@ function publish({ route, request }: ServerExchange, channel: Channel, values: u
 function define(target: object, key: string, value: unknown, enumerable: boolean): void {
   Object.defineProperty(target, key, { value, enumerable, writable: true, configurable: true });
 }
-
-const PLACES: Partial<Record<string, string>> = { path: 'path variable', param: 'parameter' };
 
 /** Reads from a request the arguments that a client was called with. */
 class ArgumentsReader {

@@ -41,6 +41,7 @@ export class RequestBody {
   constructor(readonly exchange: ServerExchange) {
     const { headers, readableDidRead, readableEnded } = exchange.incoming;
     this.contentType = headers['content-type'] ?? '';
+    this.mediaType = mediaTypeOf(this.contentType);
     this.present =
       this.contentType !== '' ||
       'transfer-encoding' in headers ||
@@ -48,11 +49,11 @@ export class RequestBody {
     this.parsed = exchange.request.body;
     this.consumed = readableDidRead || readableEnded;
     this.limit = exchange.route.maxBodySize;
-    const media = (this.mediaType = mediaTypeOf(this.contentType));
     this.parsedBlindly =
       this.consumed &&
       exchange.request.raw !== undefined &&
-      (media === FORM_TYPE || (media === TEXT_TYPE && typeof this.parsed === 'string'));
+      (this.mediaType === FORM_TYPE ||
+        (this.mediaType === TEXT_TYPE && typeof this.parsed === 'string'));
     if (!this.consumed) stopRecording(exchange.incoming);
   }
 

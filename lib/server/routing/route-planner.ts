@@ -31,6 +31,9 @@ import {
 /** `return remote(…)`, as ESM and as CommonJS. */
 const PLACEHOLDER_BODY = /\{\s*return (remote|\(0, [\w$]+\.remote\))\(/;
 
+/** Nest's `ValidationPipe` would take these for DTO classes, and rebuild them. */
+const NOT_DTOS = ['BigInt', 'Map', 'Set', 'FormData', 'URLSearchParams', 'Observable'];
+
 /** Reads a controller's contract into routes, and finds what would keep it from being served. */
 export function planController(
   controller: Contract,
@@ -175,9 +178,6 @@ function bySpecificity(a: Route, b: Route): number {
   const [first, second] = [`${a.path.rank}9`, `${b.path.rank}9`];
   return first === second ? order(a) - order(b) : first < second ? -1 : 1;
 }
-
-/** Nest's `ValidationPipe` would take these for DTO classes, and rebuild them. */
-const NOT_DTOS = ['BigInt', 'Map', 'Set', 'FormData', 'URLSearchParams', 'Observable'];
 
 /** The contract's parameter types, except where a decorated override names a better one. */
 function declaredTypes(controller: Contract, method: MethodDescription): unknown[] {
