@@ -191,6 +191,7 @@ export class MethodInvoker implements ExchangeMethod {
       const result = this.#readResult ? this.#readResult(call, response) : response.data;
       return this.method.options.schema ? await result : result;
     } catch (error) {
+      call.conclude({ error });
       call.download?.destroy();
       this.#shield(args);
       if (!(error instanceof CoApiCallError) || (call.aborted && !call.timedOut)) throw error;

@@ -1,6 +1,7 @@
 import { STAGES, type Feature, type Stage, type Step } from '../client/feature.js';
 import { CONTRACT_OPTIONS } from '../contract/method-checker.js';
 import { InvalidValueError } from '../errors/coapi-error.js';
+import { withoutUnhandledRejection } from '../http/codec/media-type.js';
 import { guardStep } from '../http/interceptor.js';
 import { list, relaxed } from '../schema/leaves.js';
 import { leaf, SCOPES, type Section } from '../schema/schema.js';
@@ -64,7 +65,7 @@ export class OwnFeatures {
     if (schema !== undefined && !isSchema(schema)) refuse('whose schema must be one of `setting`.');
     taken.push(key);
     const create: Feature['create'] = (context, clientSetting) => {
-      const stepFor = feature.create(context, clientSetting);
+      const stepFor = withoutUnhandledRejection(feature.create(context, clientSetting));
       if (typeof stepFor !== 'function')
         throw new TypeError('create() must return (setting, method) => step, and cannot be async.');
       return (setting, method) => {
@@ -88,6 +89,7 @@ function guardAuthType(type: AuthType): AuthType {
 
 function checkStep<T>(step: T): T | undefined {
   if (!step || typeof step === 'function') return step || undefined;
+  void withoutUnhandledRejection(step);
   throw new TypeError(
     'its step must be a function, such as (request, next) => next(request), and not a Promise of one.',
   );

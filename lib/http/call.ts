@@ -2,7 +2,12 @@ import { AsyncResource } from 'node:async_hooks';
 import type { Readable } from 'node:stream';
 import type { ReflectableDecorator } from '@nestjs/core';
 import type { ExchangeOptions } from '../contract/exchange-options.js';
-import { CoApiTimeoutError, CoApiUnavailableError, type CallInfo } from '../errors/call-errors.js';
+import {
+  CoApiCallError,
+  CoApiTimeoutError,
+  CoApiUnavailableError,
+  type CallInfo,
+} from '../errors/call-errors.js';
 import { Cancellation } from './cancellation.js';
 import { CallContext, type ContextKey } from './context.js';
 import type { ResponseHeaders } from './headers.js';
@@ -137,6 +142,12 @@ export class Call extends Cancellation {
     return (status >= 200 && status < 300) || this.settings.acceptStatus.includes(status);
   }
 
+  /** Whether the error is this call's own, and not that of a call made by an interceptor. */
+  owns(error: unknown): error is CoApiCallError {
+    const { client, method } = this.operation;
+    return error instanceof CoApiCallError && error.client === client && error.operation === method;
+  }
+
   startAttempt(request: RequestHead, instance?: ChosenInstance): Attempt {
     const attempt = new Attempt(this.attempts.length + 1, request, instance);
     this.attempts.push(attempt);
@@ -161,7 +172,13 @@ export class Call extends Cancellation {
 
   /** The chain has given its result, so errors name the request of that one from now on. */
   conclude(result: Result): void {
+    const { error } = result;
     this.request = this.attemptOf(result)?.request ?? this.request;
+    if (this.attempts.length < 2 || !this.owns(error)) return;
+    // Another attempt may have left since the error was made, or be about to.
+    const leaves = (each: Attempt): boolean =>
+      each.requestsSent > 0 || !(each.result || this.aborted);
+    if (this.attempts.some(leaves)) Object.assign(error, { sent: true });
   }
 
   /** Starts the `timeout`, if there is one. The caller clears the timer. */

@@ -7,7 +7,7 @@ import type { ClientRequest } from '../../http/client-request.js';
 import type { ClientResponse, ExchangeHandler } from '../../http/interceptor.js';
 import { duration, integer, type Duration } from '../../schema/leaves.js';
 import { section } from '../../schema/schema.js';
-import { isErrorOf, isRemoteFailure } from '../../transport/transport-failure.js';
+import { isRemoteFailure } from '../../transport/transport-failure.js';
 
 /** When a client stops calling a service that keeps failing. */
 export interface CircuitBreakerSettings {
@@ -112,6 +112,6 @@ class Circuit {
 
 function showsOutage(call: Call, error: unknown): boolean {
   if (call.aborted) return call.timedOut;
-  if (error instanceof CoApiUnavailableError) return isErrorOf(call, error);
+  if (error instanceof CoApiUnavailableError) return call.owns(error);
   return isRemoteFailure(call, error);
 }

@@ -1,5 +1,6 @@
 import { sharingKey, type FeatureContext } from '../../client/feature-context.js';
 import { describeFailure } from '../../errors/redaction.js';
+import { withoutUnhandledRejection } from '../../http/codec/media-type.js';
 import { component, oneOf, type Duration, type InstanceOrClass } from '../../schema/leaves.js';
 import type { Fields } from '../../schema/schema.js';
 import type { TlsSettings } from '../../transport/tls.js';
@@ -82,8 +83,13 @@ export function discovery(types: readonly DiscoveryType[]): Discovery {
       try {
         const [type, settings] = variants.pick(setting as Record<string, unknown>, context) ?? [];
         if (!type) return undefined;
-        const create = (owner: FeatureContext): DiscoveryClient =>
-          type.create(settings as never, owner);
+        const create = (owner: FeatureContext): DiscoveryClient => {
+          const client = withoutUnhandledRejection(type.create(settings as never, owner));
+          if (typeof client?.getInstances === 'function') return client;
+          throw new TypeError(
+            'create() must return an object with getInstances(), and cannot be async.',
+          );
+        };
         // What is shared may outlive a user's own transport.
         if (typeof transport !== 'string') return { value: create(context) };
         const parts = [type, Object.entries(settings!).sort(), proxy, noProxy, tls, transport];

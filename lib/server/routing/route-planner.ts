@@ -10,7 +10,7 @@ import { CONTRACT_OPTIONS, unknownOptions } from '../../contract/method-checker.
 import { readSyntax } from '../../contract/signature.js';
 import { checkVariables, parseUrlTemplate, type UrlTemplate } from '../../contract/url-template.js';
 import { InvalidValueError, reportInvalid } from '../../errors/coapi-error.js';
-import { didYouMean, suggestTypo } from '../../errors/nearest-name.js';
+import { suggestTypo } from '../../errors/nearest-name.js';
 import { builtIn } from '../../features/index.js';
 import { integer, size } from '../../schema/leaves.js';
 import { settingsIn } from '../../schema/schema.js';
@@ -70,11 +70,9 @@ export function planController(
     const report = (reason: string): unknown => problems.push(`${method.label}: ${reason}`);
     // An option may be that of a feature which only the contract's clients have.
     for (const key of unknownOptions(method, settings)) {
-      if (suggestTypo(key, names)) report(`${key} is no option.${suggestTypo(key, names)}`);
-      else
-        warnings.push(
-          `${method.label}: ${key} has no effect on a controller.${didYouMean(key, names)}`,
-        );
+      const hint = suggestTypo(key, names);
+      if (hint) report(`${key} is no option.${hint}`);
+      else warnings.push(`${method.label}: ${key} has no effect on a controller.`);
     }
     // Of two methods that read one route in different ways, a controller serves one.
     const isTwin = (other: MethodDescription): boolean =>
