@@ -49,6 +49,7 @@ export class LoadBalancer {
   readonly #resolved = new Map<string, unknown>();
   /** The latest one whose services had no mistakes. */
   #tree: SettingsTree;
+  #started = false;
   #closed = false;
 
   constructor(
@@ -73,6 +74,7 @@ export class LoadBalancer {
       const { instances, discovery } = tree.service<Settings>(id).values;
       if (exact && (instances?.length || discovery)) this.#require(id, `services.${id}`);
     }
+    this.#started = true;
   }
 
   /** The service of an id, with case ignored. One that nothing has named yet is built now. */
@@ -160,7 +162,9 @@ export class LoadBalancer {
   #choosersOf({ strategy, discovery }: Settings, strategyPlace: string, place: string): Choosers {
     const once = <T>(kind: string, setting: unknown, resolve: () => T): T => {
       const key = sharingKey(kind, setting);
-      if (!this.#resolved.get(key)) this.#resolved.set(key, resolve());
+      // Start-up reports a mistake once. A later service asks again, for the cure in its own error.
+      const known = this.#started ? this.#resolved.get(key) : this.#resolved.has(key);
+      if (!known) this.#resolved.set(key, resolve());
       return this.#resolved.get(key) as T;
     };
     const { context } = this;
