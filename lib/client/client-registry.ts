@@ -6,7 +6,7 @@ import type { Transport } from '../http/interceptor.js';
 import { isLive } from '../schema/schema.js';
 import { checkEnvFiles } from '../settings/env-files.js';
 import { printEntry, ResolvedSettings } from '../settings/resolved-settings.js';
-import type { SettingsTree } from '../settings/settings-tree.js';
+import { targetOf, type SettingsTree } from '../settings/settings-tree.js';
 import { connectionFields } from '../transport/connection-settings.js';
 import { DEFAULT_LIMITS, type ClientSettings, type ClientValues } from './client-settings.js';
 import { Client } from './client.js';
@@ -96,9 +96,15 @@ export class ClientRegistry implements Application {
       maxConnections: undefined,
       ...{ transport, timeout, connectTimeout, readTimeout, bypassAxios: true },
     };
-    const settings = new ResolvedSettings(this.tree.schema.client, inherited).overlay([own]);
+    const declared = declaredSettingsOf(api).map((each) => each.settings as object);
+    // `own` is made of settings whose placeholders have been filled already.
+    const settings = new ResolvedSettings(this.tree.schema.client, inherited)
+      .overlay(declared, this.tree.placeholders)
+      .overlay([own]);
+    Object.assign(settings.values, { baseUrl: targetOf(settings.values) });
     const features = this.#options.features.filter((feature) => !feature.own);
-    const client = new Client(api, features, { app: this, client: api.name, settings });
+    const nameOf = (...path: string[]): string => `${path.join('.')} (in code, on ${api.name})`;
+    const client = new Client(api, features, { app: this, client: api.name, settings, nameOf });
     // A user's transport is closed by the client that it belongs to.
     this.on('close', () => (Object(transport) === transport ? client.drain() : client.close()));
     return client.proxy;
@@ -118,11 +124,7 @@ export class ClientRegistry implements Application {
       const { name, mode, baseUrl = 'the URLs of its methods' } = definition;
       logger.log(`${name} (${mode}) -> ${baseUrl}`);
       this.#warnOnce(warnings);
-      if (!this.debug) continue;
-      const { entries, values } = context.settings;
-      for (const entry of entries) logger.log(`${name}: ${printEntry(entry)}`);
-      for (const [field, value] of Object.entries(DEFAULT_LIMITS))
-        if (!(field in values)) logger.log(`${name}: ${field} = ${value} (by default)`);
+      if (this.debug) logSettings(context);
     }
     this.emit('announce');
   }
@@ -130,7 +132,10 @@ export class ClientRegistry implements Application {
   /** Ends start-up where there is no application to announce, and warns of the clients' own settings. */
   startAlone(): this {
     this.started = true;
-    for (const { warnings } of this.clients) this.#warnOnce(warnings);
+    for (const { warnings, context } of this.clients) {
+      this.#warnOnce(warnings);
+      if (this.debug) logSettings(context);
+    }
     return this;
   }
 
@@ -186,6 +191,12 @@ export class ClientRegistry implements Application {
     void this.#finish('close');
     throw new CoApiDefinitionError([...checkEnvFiles(problems), ...problems]);
   }
+}
+
+function logSettings({ client, settings: { entries, values } }: FeatureContext): void {
+  for (const entry of entries) logger.log(`${client}: ${printEntry(entry)}`);
+  for (const [field, value] of Object.entries(DEFAULT_LIMITS))
+    if (!(field in values)) logger.log(`${client}: ${field} = ${value} (by default)`);
 }
 
 /** A warning for each setting that differs from that at start-up, and cannot change while the app runs. */

@@ -1,4 +1,5 @@
 import type { MethodInfo } from '../http/call.js';
+import type { Cancellation } from '../http/cancellation.js';
 import type { CallContext } from '../http/context.js';
 import type { ExchangeInterceptorFunction } from '../http/interceptor.js';
 import type { Fields, Schema, Scope, Section } from '../schema/schema.js';
@@ -20,6 +21,10 @@ export interface Invocation {
   readonly args: readonly unknown[];
   /** Each call that `next` makes starts with a copy of these values. */
   readonly context: CallContext;
+  /** Aborted when the caller cancels. */
+  readonly signal: AbortSignal;
+  /** @internal What `signal` follows. */
+  readonly cancellation: Cancellation;
   /** @internal The errors that its calls have failed with. A cancellation is none. */
   readonly failures: Set<unknown>;
 }

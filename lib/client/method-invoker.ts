@@ -25,6 +25,7 @@ import { isStreamed, type BodyType, type Sender } from '../http/decoded-response
 import type { Chain } from './chain.js';
 import type { Components } from './components.js';
 import type { ExchangeMethod } from './exchange-adapter.js';
+import type { Invocation } from './feature.js';
 import { compileRequest, type BuildRequest } from './request/request-builder.js';
 import { argumentError, type RequestPlan } from './request/request-plan.js';
 import { compileResultReader, type ResultReader } from './result-reader.js';
@@ -56,6 +57,19 @@ interface Caller {
   readonly subscription: Cancellation | undefined;
   /** Set where result steps come before the error mapper. */
   readonly failures?: Set<unknown>;
+}
+
+class MethodInvocation implements Invocation {
+  constructor(
+    readonly args: readonly unknown[],
+    readonly context: CallContext,
+    readonly failures: Set<unknown>,
+    readonly cancellation: Cancellation,
+  ) {}
+
+  get signal(): AbortSignal {
+    return this.cancellation.signal;
+  }
 }
 
 /** Makes the calls of one exchange method. */
@@ -152,10 +166,14 @@ export class MethodInvoker implements ExchangeMethod {
     const { supervisor, components } = this.parts;
     const failures = new Set<unknown>();
     const caller = { ...given, context, failures };
+    const cancellation = new Cancellation();
+    subscription?.addListener((reason) => cancellation.abort(reason));
+    const unfollow = this.#followSignal(cancellation, first);
     const pass = async (at: number, args: readonly unknown[]): Promise<unknown> => {
       const step = chain.resultSteps[at];
       if (!step) return await this.#call(caller, args);
-      return await step({ args, context, failures }, (changed = args) => pass(at + 1, changed));
+      const invocation = new MethodInvocation(args, context, failures, cancellation);
+      return await step(invocation, (changed = args) => pass(at + 1, changed));
     };
     // A step may take its time before the body is read, or never have it read.
     this.#shield(first);
@@ -168,7 +186,16 @@ export class MethodInvoker implements ExchangeMethod {
       return subscription ? result : await this.#settle(result);
     } catch (error) {
       throw failures.has(error) ? this.#map(error) : error;
+    } finally {
+      unfollow?.();
     }
+  }
+
+  /** A `signal` that is none is refused when the request is built. */
+  #followSignal(cancellation: Cancellation, args: readonly unknown[]): (() => void) | undefined {
+    const options = this.#optionsParameter && args[this.#optionsParameter.index];
+    const signal = (options as { signal?: AbortSignal } | undefined)?.signal;
+    return typeof signal?.addEventListener === 'function' ? cancellation.follow(signal) : undefined;
   }
 
   async #call(caller: Caller, args: readonly unknown[]): Promise<unknown> {

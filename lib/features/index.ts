@@ -1,6 +1,7 @@
 import type { CoApiSettings } from '../client/client-settings.js';
 import { toFeatureSet, type Feature, type FeatureSet } from '../client/feature.js';
 import { CoApiDefinitionError, reportInvalid } from '../errors/coapi-error.js';
+import { findEnvClash } from '../settings/environment-source.js';
 import { apiKey } from './auth/api-key/api-key.js';
 import { auth } from './auth/auth.js';
 import { basic } from './auth/basic/basic.js';
@@ -60,5 +61,8 @@ export function splitFeatures(tree: unknown, origin: string): FeatureSet & { set
     throw new CoApiDefinitionError([`${origin}features ${reason}`]);
   };
   const list = (): Feature[] => listFeatures(new OwnFeatures(features, builtIn.schema.client));
-  return { ...toFeatureSet(reportInvalid(list, refuse)!), settings };
+  const set = toFeatureSet(reportInvalid(list, refuse)!);
+  const clash = Object.values(set.schema).map(findEnvClash).find(Boolean);
+  if (clash) refuse(`gives ${clash.join(' and ')} one env name. Rename the one that is yours.`);
+  return { ...set, settings };
 }

@@ -1,10 +1,11 @@
-import { STAGES, type Feature, type Stage, type Step } from '../client/feature.js';
+import { STAGES, type Feature, type ResultStep, type Stage, type Step } from '../client/feature.js';
 import { CONTRACT_OPTIONS } from '../contract/method-checker.js';
 import { InvalidValueError } from '../errors/coapi-error.js';
+import { unlessAborted } from '../http/cancellation.js';
 import { withoutUnhandledRejection } from '../http/codec/media-type.js';
 import { guardStep } from '../http/interceptor.js';
 import { list, relaxed } from '../schema/leaves.js';
-import { leaf, SCOPES, type Section } from '../schema/schema.js';
+import { leaf, SCOPES, type Schema, type Section } from '../schema/schema.js';
 import type { AuthType } from './auth/auth.js';
 import type { DiscoveryType } from './discovery/discovery.js';
 
@@ -64,25 +65,76 @@ export class OwnFeatures {
     if (!SCOPES.includes(scope)) refuse(`whose scope must be one of ${SCOPES.join(', ')}.`);
     if (schema !== undefined && !isSchema(schema)) refuse('whose schema must be one of `setting`.');
     taken.push(key);
+    const complete = (setting: unknown): unknown => withDefaults(schema, setting, feature.default);
     const create: Feature['create'] = (context, clientSetting) => {
-      const stepFor = withoutUnhandledRejection(feature.create(context, clientSetting));
+      const stepFor = withoutUnhandledRejection(feature.create(context, complete(clientSetting)));
       if (typeof stepFor !== 'function')
         throw new TypeError('create() must return (setting, method) => step, and cannot be async.');
+      const place = `${context.client}: the feature ${key}`;
       return (setting, method) => {
-        const step = checkStep(stepFor(setting, method));
-        return step && stage !== 'result'
-          ? guardStep(step as Step<'call'>, `${context.client}: the feature ${key}`)
-          : step;
+        const step = checkStep(stepFor(complete(setting), method));
+        if (!step) return undefined;
+        return stage === 'result'
+          ? guardResultStep(step as ResultStep, place)
+          : guardStep(step as Step<'call'>, place);
       };
     };
-    this.#features.push({ key, stage, scope, schema, default: feature.default, create, own: true });
+    this.#features.push({
+      key,
+      stage,
+      scope,
+      schema: schema && switchable(schema),
+      default: feature.default,
+      create,
+      own: true,
+    });
   }
+}
+
+/** `false` turns any feature off, whatever else its setting takes. */
+function switchable(schema: Schema): Schema {
+  if (schema.kind !== 'leaf') return schema;
+  const isOff = (value: unknown): boolean =>
+    value === false || (typeof value === 'string' && /^false$/i.test(value));
+  return { ...schema, parse: (value) => (isOff(value) ? false : schema.parse(value)) };
+}
+
+/** A section's fields that no layer gives are those of the feature's `default`. */
+function withDefaults(schema: Schema | undefined, setting: unknown, defaults: unknown): unknown {
+  if (schema?.kind !== 'section' || !setting || !defaults) return setting;
+  const merged: Record<string, unknown> = { ...defaults };
+  for (const [name, value] of Object.entries(setting))
+    merged[name] = withDefaults(schema.fields[name], value, merged[name]);
+  return merged;
+}
+
+/** A caller who cancels does not wait for the step, as in the other stages. */
+function guardResultStep(step: ResultStep, place: string): ResultStep {
+  return (invocation, next) => {
+    const result = (async () =>
+      step(invocation, async (args) => {
+        if (args === undefined || Array.isArray(args)) return next(args);
+        throw new TypeError(
+          `${place} gave next() no list of arguments. Pass invocation.args, or nothing.`,
+        );
+      }))();
+    return unlessAborted(result, invocation.cancellation);
+  };
 }
 
 function guardAuthType(type: AuthType): AuthType {
   const create: AuthType['create'] = (settings, context) => {
-    const step = checkStep(type.create(settings, context));
-    return step && guardStep(step, `${context.client}: the auth type ${type.type}`);
+    let step: Step<'attempt'> | undefined;
+    const problems = context.components.collect(
+      () => (step = checkStep(type.create(settings, context))),
+    );
+    context.components.report(...problems);
+    if (step) return guardStep(step, `${context.client}: the auth type ${type.type}`);
+    if (problems.length > 0) return undefined;
+    // Its calls would leave without credentials.
+    throw new TypeError(
+      'create() gave no step. Return one, such as (request, next) => next(request).',
+    );
   };
   return { ...type, create };
 }

@@ -1,5 +1,6 @@
 import type { FeatureContext } from '../client/feature-context.js';
 import { InvalidValueError } from '../errors/coapi-error.js';
+import { withoutUnhandledRejection } from '../http/codec/media-type.js';
 import { oneOf, relaxed } from '../schema/leaves.js';
 import {
   leaf,
@@ -89,7 +90,11 @@ export class Variants<V extends Variant> {
         if (given[name] === undefined)
           report(`${nameOf(name)} is missing: ${this.key}.type ${chosen.type} needs it.`);
       }
-      chosen.check?.(settings, context);
+      const checked: unknown = withoutUnhandledRejection(chosen.check?.(settings, context));
+      if (typeof Object(checked).then === 'function')
+        report(
+          `${nameOf('type')} ${chosen.type} has an async check(), which start-up cannot wait for. Do that work in its calls.`,
+        );
     });
     components.report(...problems);
     return problems.length === 0 ? [chosen, settings] : undefined;

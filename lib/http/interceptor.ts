@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
 import type { ClientRequest } from './client-request.js';
-import type { ResponseHeaders } from './headers.js';
+import { plainHeaders, type ResponseHeaders } from './headers.js';
 
 /** A response on its way back through the interceptors. An error status is still a response. */
 export interface ClientResponse {
@@ -38,10 +38,17 @@ export function guardStep(
     });
     if (typeof response?.status !== 'number')
       throw new TypeError(`${place} gave no response. Return the result of next(request).`);
-    if (response.headers && response.url) return response;
-    const { status, headers, body, url = request.url } = response;
-    return { ...response, status, headers: headers ?? {}, body, url };
+    const { status, headers: given, body, url = request.url } = response;
+    const headers = given && hasCapitals(given) ? plainHeaders(given) : (given ?? {});
+    return headers === given && response.url
+      ? response
+      : { ...response, status, headers, body, url };
   };
+}
+
+function hasCapitals(headers: ResponseHeaders): boolean {
+  for (const name in headers) if (/[A-Z]/.test(name)) return true;
+  return false;
 }
 
 /** Sends one request and gives its response. It follows no redirect and repeats nothing. */

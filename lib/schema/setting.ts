@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import { InvalidValueError } from '../errors/coapi-error.js';
 import { describeFailure } from '../errors/redaction.js';
 import {
@@ -50,7 +51,12 @@ export const setting = {
   ): Leaf<T> =>
     leaf((value) => {
       try {
-        return parse(value);
+        const parsed = parse(value);
+        if (!types.isPromise(parsed) || parsed === value) return parsed;
+        parsed.catch(() => {});
+        throw new TypeError(
+          'its parser is async, and start-up cannot wait for it. Do that work in the step.',
+        );
       } catch (error) {
         const secrets = traits?.secret && typeof value === 'string' ? [value] : [];
         throw new InvalidValueError(`is not valid: ${describeFailure(error, secrets)}`);

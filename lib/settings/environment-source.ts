@@ -52,6 +52,15 @@ function dataSettingsOf(parent: Section, above: readonly string[] = []): DataSet
   });
 }
 
+/** The paths of two settings of a section that one env name would stand for, if there are such. */
+export function findEnvClash(section: Section): string[] | undefined {
+  for (const { path } of dataSettingsOf(section)) {
+    const other = settingsOf(section).get(relaxed(path.join('')))!.path;
+    if (other.join() !== path.join()) return [path.join('.'), other.join('.')];
+  }
+  return undefined;
+}
+
 /** The settings tree as `COAPI_*` variables. */
 export class EnvironmentSource implements SettingSource {
   readonly #variables: Variable[];

@@ -154,7 +154,7 @@ function addLayer(merger: SettingMerger, sources: readonly (readonly SettingEntr
 }
 
 /** The one URL that `baseUrl`, `serviceId` and `loadBalanced` come to. */
-function targetOf(settings: {
+export function targetOf(settings: {
   baseUrl?: string;
   serviceId?: string;
   loadBalanced?: boolean;

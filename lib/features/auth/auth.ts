@@ -27,7 +27,7 @@ export interface AuthType<
   Required extends keyof F = keyof F,
 > extends Variant<F, Required> {
   readonly kind: 'auth';
-  /** Runs once for each client of this type. Its step runs for each attempt, but never on another origin. */
+  /** Runs once for each client of this type. Its step runs for each attempt, but never on another origin. It may give none only after it has reported a problem. */
   create(
     settings: VariantSettings<F, NoInfer<Required>>,
     context: FeatureContext,

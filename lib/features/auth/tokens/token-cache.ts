@@ -187,6 +187,6 @@ function detach(request: ClientRequest): ClientRequest {
 }
 
 /** Calls may wait without limit, but a shared fetch that hangs would block all later ones. */
-export function fetchTimeoutOf({ settings }: FeatureContext): number {
-  return settings.values.timeout || DEFAULT_FETCH_TIMEOUT;
+export function fetchTimeoutOf(context: FeatureContext): number {
+  return context.settings.values.timeout || DEFAULT_FETCH_TIMEOUT;
 }
