@@ -15,7 +15,7 @@ import { headerValue, type Spellings } from './headers.js';
 import type { ClientResponse, ExchangeHandler } from './interceptor.js';
 
 /** The options of a call's Axios config that are for its transport. */
-export const AXIOS_OPTIONS = new ContextKey<AxiosRequestConfig>('Axios options');
+export const AXIOS_OPTIONS: ContextKey<AxiosRequestConfig> = new ContextKey('Axios options');
 
 const NO_ATTRIBUTES = Object.freeze({});
 
