@@ -6,12 +6,6 @@ import { deferred } from '../auth/support.js';
 import { clientOf, failureOf } from '../support/app.js';
 import { answering, Api, baseUrl, PATHS, problemsOf, sent, stamping } from './support.js';
 
-const before = { ...process.env };
-afterEach(() => {
-  process.env = { ...before };
-  jest.restoreAllMocks();
-});
-
 const rejects = async () => Promise.reject(new Error('late'));
 const passes = () => (request, next) => next(request);
 
