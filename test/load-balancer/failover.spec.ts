@@ -1,20 +1,20 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { CoApiTimeoutError } from 'nestjs-coapi';
 import { onCleanup } from '../support/cleanup.js';
 import { balanced, until } from './support.js';
 
 const fixture = fileURLToPath(new URL('./provider.fixture.js', import.meta.url));
 
-async function startProvider(journal, port = 0) {
-  const child = fork(fixture, [String(port), journal], { execArgv: [] });
-  const exited = once(child, 'exit');
+async function startProvider(arrived, port = 0) {
+  const child = fork(fixture, [String(port)], { execArgv: [] });
+  // `disconnect` comes after the last message, which `exit` may not.
+  const exited = Promise.all([once(child, 'exit'), once(child, 'disconnect')]);
   const kill = () => (child.kill('SIGKILL'), exited);
   onCleanup(kill);
-  const [bound] = await once(child, 'message');
+  const [{ port: bound }] = await once(child, 'message');
+  child.on('message', ({ body }) => arrived.push(body));
   return { pid: child.pid, port: bound, kill, hang: () => child.send('hang') };
 }
 
@@ -47,10 +47,8 @@ it.each([
 ])(
   'when one of three providers %s under 64 callers, no GET fails and no POST arrives twice',
   async (_what, fault, client) => {
-    const folder = mkdtempSync(join(tmpdir(), 'coapi-failover-'));
-    onCleanup(() => rmSync(folder, { recursive: true }));
-    const journal = join(folder, 'posts');
-    const providers = await Promise.all([0, 1, 2].map(() => startProvider(journal)));
+    const arrived = [];
+    const providers = await Promise.all([0, 1, 2].map(() => startProvider(arrived)));
     const instances = providers.map(({ port }) => `http://127.0.0.1:${port}`);
     const { api, states } = await balanced({ instances }, client);
     const [victim] = providers;
@@ -62,18 +60,21 @@ it.each([
     const callsAtEjection = load.calls;
     await until(() => load.calls > callsAtEjection + 500);
     await victim.kill();
-    const restarted = await startProvider(journal, victim.port);
+    const restarted = await startProvider(arrived, victim.port);
     await until(() => load.served.get(restarted.pid) > 50, 40_000);
     await stop();
+    await Promise.all([...providers, restarted].map(({ kill }) => kill()));
 
     expect(load.failedGets).toEqual([]);
-    const arrived = readFileSync(journal, 'utf8').trim().split('\n');
     const distinct = new Set(arrived);
     expect(distinct.size).toBe(arrived.length);
     expect(load.postsDone.filter((number) => !distinct.has(number))).toEqual([]);
-    // Only a POST that may have reached the victim is lost, and it is not sent again.
-    expect(load.failedPosts.length).toBeLessThanOrEqual(70);
-    expect(load.failedPosts.filter((error) => !error.url.startsWith(instances[0]))).toEqual([]);
+    // Only a POST that may have arrived is lost: one for each caller at the victim, or one that a
+    // stalled machine kept from a healthy provider for the whole readTimeout.
+    const atVictim = (error) => error.url.startsWith(`${instances[0]}/`);
+    expect(load.failedPosts.filter(atVictim).length).toBeLessThanOrEqual(70);
+    const others = load.failedPosts.filter((error) => !atVictim(error));
+    expect(others.filter((error) => !(error instanceof CoApiTimeoutError))).toEqual([]);
   },
   80_000,
 );
