@@ -1,11 +1,12 @@
 // The compiler emits a method's types only if this is loaded before the class.
 import 'reflect-metadata';
-import type {
-  Contract,
-  ContractDescription,
-  MethodDescription,
-  ParameterDescription,
-  ReturnKind,
+import {
+  typeName,
+  type Contract,
+  type ContractDescription,
+  type MethodDescription,
+  type ParameterDescription,
+  type ReturnKind,
 } from './contract.js';
 import type { ExchangeOptions } from './exchange-options.js';
 import { EXCHANGE_METADATA, ownMetadata, PARAMETER_METADATA } from './metadata.js';
@@ -94,7 +95,9 @@ function readMethod(
     parameterTypes:
       syntax.length === 0
         ? types
-        : types.map((type, at) => (nameOf(type) === 'Object' && inferredType(syntax[at])) || type),
+        : types.map(
+            (type, at) => (typeName(type) === 'Object' && inferredType(syntax[at])) || type,
+          ),
     parameterCount: Math.max(types.length, body?.length ?? 0),
     syntax,
     returnKind: returnKindOf(design('design:returntype')),
@@ -110,13 +113,8 @@ function inOrder(applied: readonly ParameterDescription[]): ParameterDescription
   return sorted ? parameters : parameters.sort((a, b) => a.index - b.index);
 }
 
-/** By name, because a test runner's `Promise` or a second copy of rxjs has another identity. */
-function nameOf(type: unknown): string {
-  return typeof type === 'function' ? type.name : 'Object';
-}
-
 function returnKindOf(type: unknown): ReturnKind {
-  const name = nameOf(type);
+  const name = typeName(type);
   if (name === 'Promise') return 'promise';
   if (name === 'Observable') return 'observable';
   return name === 'Object' || name === 'Function' ? 'unknown' : 'other';

@@ -95,3 +95,15 @@ export function sendsParamsAsForm(method: MethodDescription): boolean {
     !hasParameter(method, 'body')
   );
 }
+
+/**
+ * What a declared type is called; `Object` means unknown. Types are told apart by name, because a
+ * test runner's built-ins and a second copy of rxjs have another identity.
+ */
+export function typeName(type: unknown): string {
+  if (Array.isArray(type)) return 'Array';
+  if (typeof type !== 'function') return 'Object';
+  // Bundlers rename it, as they do any class of a package.
+  const own = (method: string): boolean => Object.hasOwn(Object(type.prototype) as object, method);
+  return own('subscribe') && own('pipe') ? 'Observable' : type.name;
+}

@@ -5,7 +5,7 @@ import {
   ServiceUnavailableException,
   type HttpException,
 } from '@nestjs/common';
-import { CoApiError } from './coapi-error.js';
+import { CoApiError, registerErrors } from './coapi-error.js';
 import { plainText, redactData, redactHeaders, redactUrl } from './redaction.js';
 
 /** The call that an error belongs to. */
@@ -181,6 +181,17 @@ export class CoApiResponseError<Body = unknown> extends CoApiCallError {
     return `${this.stack ?? `${name}: ${message}`} ${inspect(fields, options)}`;
   }
 }
+
+registerErrors({
+  CoApiCallError,
+  CoApiArgumentError,
+  CoApiAuthError,
+  CoApiUnavailableError,
+  CoApiNetworkError,
+  CoApiTimeoutError,
+  CoApiDecodeError,
+  CoApiResponseError,
+});
 
 /**
  * The exception to show the app's own caller for a failed call: 504 for a timeout, 503 when the

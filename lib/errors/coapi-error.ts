@@ -3,6 +3,22 @@ import { Logger } from '@nestjs/common';
 /** For what goes wrong where there is no caller to tell. */
 export const logger = new Logger('CoApi');
 
+/** By error class: the symbol that it shares with its twin in the package's other build. */
+const brands = new Map<unknown, symbol>();
+
+/**
+ * Fixes the names of error classes, which a minifier would change, and lets `instanceof` hold
+ * between the ESM and the CommonJS build.
+ */
+export function registerErrors(classes: Record<string, { prototype: CoApiError }>): void {
+  for (const [name, type] of Object.entries(classes)) {
+    const brand = Symbol.for(`nestjs-coapi:${name}`);
+    brands.set(type, brand);
+    Object.defineProperty(type, 'name', { value: name });
+    Object.defineProperty(type.prototype, brand, {});
+  }
+}
+
 /** The base of every error that this library raises. */
 export class CoApiError extends Error {
   constructor(message: string, options?: ErrorOptions) {
@@ -37,16 +53,17 @@ export class CoApiDefinitionError extends CoApiError {
  * Raised by code that sees a value but not where it came from. The caller adds that, and turns it
  * into an argument error or a start-up problem. The message never quotes a value that may be secret.
  */
-export class InvalidValueError extends CoApiError {
-  /** Also for the other build's, as a feature brings the schemas of the build that it imports. */
-  static override [Symbol.hasInstance](value: unknown): boolean {
-    if (this === InvalidValueError) return INVALID_VALUE in Object(value);
-    return super[Symbol.hasInstance](value);
-  }
-}
+export class InvalidValueError extends CoApiError {}
 
-const INVALID_VALUE = Symbol.for('nestjs-coapi:invalid-value');
-Object.defineProperty(InvalidValueError.prototype, INVALID_VALUE, {});
+// Not a static method, whose declaration would keep `instanceof` from narrowing a type.
+Object.defineProperty(CoApiError, Symbol.hasInstance, {
+  value(this: unknown, value: unknown): boolean {
+    const brand = brands.get(this);
+    if (!brand) return Function.prototype[Symbol.hasInstance].call(this, value);
+    return typeof value === 'object' && value !== null && brand in value;
+  },
+});
+registerErrors({ CoApiError, CoApiDefinitionError, InvalidValueError });
 
 /** Runs `action`, and hands the message of an {@link InvalidValueError} to `report`. */
 export function reportInvalid<T>(action: () => T, report: (reason: string) => void): T | undefined {

@@ -1,5 +1,4 @@
 import { pathToFileURL } from 'node:url';
-import { glob } from 'tinyglobby';
 import { loadedApis } from '../client/coapi-decorator.js';
 import type { Contract } from '../contract/contract.js';
 import { describeFailure } from '../errors/redaction.js';
@@ -21,6 +20,7 @@ export async function scanApis(
   if (scan === true) return loaded;
 
   const patterns = [scan].flat();
+  const { glob } = await import('tinyglobby');
   const files = await glob(patterns, {
     absolute: true,
     ignore: ['**/*.d.ts'],

@@ -8,7 +8,9 @@ import {
   type OnApplicationShutdown,
 } from '@nestjs/common';
 import { ConfigModule, ConfigService } from '@nestjs/config';
-import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import { ApplicationConfig } from '@nestjs/core/application-config.js';
+import { HttpAdapterHost } from '@nestjs/core/helpers/http-adapter-host.js';
+import { ModulesContainer } from '@nestjs/core/injector/modules-container.js';
 import type { Subscription } from 'rxjs';
 import { ClientRegistry } from '../client/client-registry.js';
 import { TRANSPORT_OVERRIDE } from '../client/feature-context.js';

@@ -1,5 +1,6 @@
 import { Inject, type InjectionToken, type Type } from '@nestjs/common';
-import { ModuleRef, type ModulesContainer } from '@nestjs/core';
+import type { ModulesContainer } from '@nestjs/core';
+import { ModuleRef } from '@nestjs/core/injector/module-ref.js';
 import type { ComponentResolver } from '../client/components.js';
 import { InvalidValueError } from '../errors/coapi-error.js';
 import { suggestTypo } from '../errors/nearest-name.js';

@@ -2,7 +2,7 @@ import { defaultNameOf } from '../client/coapi-decorator.js';
 import { readContract } from '../contract/contract-reader.js';
 import type { Contract } from '../contract/contract.js';
 import type { ExchangeOptions } from '../contract/exchange-options.js';
-import { CoApiError } from '../errors/coapi-error.js';
+import { CoApiError, registerErrors } from '../errors/coapi-error.js';
 import { didYouMean } from '../errors/nearest-name.js';
 import { AuthorizationServerApi } from '../features/auth/oauth2/authorization-server.js';
 import type { RecordedRequest } from './recorded-request.js';
@@ -12,6 +12,7 @@ import type { RecordedRequest } from './recorded-request.js';
  * `CoApiCallError`, so no retry, fallback or `errorMapper` takes it for a failure of the service.
  */
 export class CoApiMockError extends CoApiError {}
+registerErrors({ CoApiMockError });
 
 /** How a method reads its response. */
 export type Declaration = Pick<ExchangeOptions, 'returns' | 'responseType'>;

@@ -1,8 +1,6 @@
 import { connect as connectTcp, isIP, type Socket } from 'node:net';
 import { unescape } from 'node:querystring';
 import { connect as connectTls, type ConnectionOptions } from 'node:tls';
-import { SocksClient } from 'socks';
-import { Client } from 'undici';
 import { secureOptionsOf, type ConnectionSettings } from './connection-settings.js';
 import { addressOf, isSocks, proxyAuthorization, type Endpoint } from './endpoint.js';
 import { clientClosedError, codedError, connectTimeoutError } from './transport-failure.js';
@@ -90,6 +88,7 @@ function dial(url: URL, options: ConnectionOptions, sockets: Socket[]): Promise<
 }
 
 async function socksTunnel(socket: Socket, proxy: URL, server: URL): Promise<Socket> {
+  const { SocksClient } = await loadFor(socket, import('socks'));
   const credentials = { userId: unescape(proxy.username), password: unescape(proxy.password) };
   try {
     const tunnel = await SocksClient.createConnection({
@@ -105,6 +104,7 @@ async function socksTunnel(socket: Socket, proxy: URL, server: URL): Promise<Soc
 }
 
 async function httpTunnel(socket: Socket, proxy: URL, server: URL): Promise<Socket> {
+  const { Client } = await loadFor(socket, import('undici'));
   const authority = `${server.hostname}:${addressOf(server).port}`;
   // undici never sends the request if it is handed the socket synchronously.
   const client = new Client(proxy.origin, {
@@ -120,6 +120,13 @@ async function httpTunnel(socket: Socket, proxy: URL, server: URL): Promise<Sock
   } finally {
     void client.destroy();
   }
+}
+
+/** What only a tunnel needs is loaded for the first one. The proxy may hang up meanwhile. */
+async function loadFor<T>(socket: Socket, loading: Promise<T>): Promise<T> {
+  const loaded = await loading;
+  if (!socket.destroyed && !socket.readableEnded) return loaded;
+  throw tunnelError('the proxy gave no tunnel: it closed the connection');
 }
 
 function tunnelError(reason: string): Error {

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
-import { Client, Dispatcher, type buildConnector } from 'undici';
+import type { buildConnector, Dispatcher } from 'undici';
 import { spelledHeaders, type ResponseHeaders } from '../http/headers.js';
 import { limitAge } from './connection-settings.js';
 import { ContinueFilter } from './continue-filter.js';
@@ -8,6 +8,7 @@ import { targetOf, type Endpoint } from './endpoint.js';
 import { guardListeners, TransferQueue, type Pool, type PoolContext } from './pool.js';
 import { endsByClosing, type PooledTransfer } from './transfer.js';
 import { clientClosedError, codedError, switchedProtocolsError } from './transport-failure.js';
+import { Client } from './undici-client.js';
 import { Upload } from './upload.js';
 
 /**
@@ -73,7 +74,7 @@ const ABANDONED = new Error('The request was abandoned');
 
 /** One HTTP/1.1 connection, which carries one transfer at a time through undici's lowest-level API. */
 class Http1Connection implements Dispatcher.DispatchHandler {
-  readonly #client: Client;
+  readonly #client: InstanceType<typeof Client>;
   #socket: Socket | undefined;
   #filter: ContinueFilter | undefined;
   #ageLimit: NodeJS.Timeout | undefined;

@@ -12,6 +12,12 @@ const node = (cwd, ...args) => run(cwd, process.execPath, ...args);
 const tool = (cwd, name, ...args) => node(cwd, join(cwd, 'node_modules/.bin', name), ...args);
 const slow = (name, test) => it(name, test, SLOW);
 
+/** Runs a script of apps/ inside the project. */
+function script(project, name, ...args) {
+  cpSync(join(root, 'test/packaging/apps', name), join(project, name));
+  return node(project, name, ...args);
+}
+
 async function buildApp(name, files) {
   const app = workspace.project(name, ['shared', name], files);
   await install(app, await workspace.tarball());
@@ -35,6 +41,22 @@ describe('the tarball in a Nest 12 app of ES modules', () => {
     expect(await node(app, 'dist/formats.js')).toBe('passed\n');
   });
 
+  slow('shares one core among its entry points, and has readable stack traces', async () => {
+    expect(await script(app, 'one-core.mjs')).toBe('passed\n');
+  });
+
+  for (const [bundler, file] of [
+    ['esbuild', 'app.mjs'],
+    ['esbuild', 'app.cjs'],
+    ['webpack', 'app.cjs'],
+  ]) {
+    slow(`runs as ${file} from ${bundler}, where no package is installed`, async () => {
+      const alone = workspace.project(`${bundler}-${file}`, [], {});
+      await script(app, 'bundle.mjs', bundler, join(alone, file));
+      expect(await node(alone, file)).toBe('passed\n');
+    });
+  }
+
   slow('has the coapi command', async () => {
     const document = {
       openapi: '3.1.0',
@@ -54,10 +76,19 @@ describe('the tarball in a Nest 12 app of ES modules', () => {
 });
 
 describe('the tarball in a Nest 11 CommonJS app with the lowest peers', () => {
+  let app;
+  beforeAll(async () => void (app = await buildApp('nest-11', NEST_11_APP)), SLOW);
+
+  slow('loads no package of a feature that is off', async () => {
+    const files = JSON.parse(await script(app, 'loading.cjs'));
+    const unused = /^(socks|busboy|tinyglobby|jsonwebtoken)\/|^undici\/index\.js$/;
+    expect(files.filter((file) => unused.test(file))).toEqual([]);
+    expect(files).toContain('nestjs-coapi/dist/cjs/core.js');
+  });
+
   slow('runs the main job and the test kit under Jest', async () => {
-    const app = await buildApp('nest-11', NEST_11_APP);
     const report = JSON.parse(await tool(app, 'jest', '--json', '--runInBand', '--no-cache'));
-    expect(report).toMatchObject({ success: true, numPassedTests: 2 });
+    expect(report).toMatchObject({ success: true, numPassedTests: 3 });
   });
 });
 
@@ -95,9 +126,8 @@ describe('the files of the package', () => {
     await git(...identity, 'commit', '--no-gpg-sign', '--no-verify', '-m', 'Add the package');
 
     const app = workspace.project('from-git', [], { 'package.json': {} });
-    cpSync(join(root, 'test/packaging/apps/entry-points.mjs'), join(app, 'entry-points.mjs'));
     await install(app, `git+${pathToFileURL(repository)}`, '@opentelemetry/api@1');
-    expect(await node(app, 'entry-points.mjs')).toBe('passed\n');
+    expect(await script(app, 'entry-points.mjs')).toBe('passed\n');
     expect(await tool(app, 'coapi', '--help')).toContain('generate');
   });
 });

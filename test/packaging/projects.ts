@@ -32,6 +32,7 @@ export const NEST_12_APP = {
       [...PEERS, ...NEST_EXTRAS, '@opentelemetry/api', '@types/node', 'typescript'],
       locked,
     ),
+    devDependencies: { esbuild: '0.28.2', webpack: '5.114.1' },
   },
   'tsconfig.json': { compilerOptions: { ...compilerOptions, module: 'NodeNext' } },
 };
@@ -58,7 +59,7 @@ export const NEST_11_APP = {
 };
 
 const isForBuild = (name) =>
-  /^(typescript$|@types\/)/.test(name) || name in manifest.peerDependencies;
+  /^(typescript$|rolldown$|@types\/)/.test(name) || name in manifest.peerDependencies;
 
 /** The package's own manifest, less the tools that npm would take minutes to install for a git URL. */
 export const WITHOUT_TEST_TOOLS = {

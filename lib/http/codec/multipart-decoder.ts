@@ -1,5 +1,4 @@
 import { MIMEType } from 'node:util';
-import busboy from 'busboy';
 import { InvalidValueError } from '../../errors/coapi-error.js';
 import { sentText } from './body-decoder.js';
 
@@ -39,7 +38,7 @@ export async function decodeMultipart(
   const boundary = new MIMEType(contentType).params.get('boundary');
   if (!boundary) throw new InvalidValueError('its Content-Type needs a boundary');
   const sections = await split(Buffer.isBuffer(body) ? [body] : body, boundary, maxParts);
-  const readHead = headReader();
+  const readHead = await headReader();
   return sections.map((section, index) => {
     const blank = section.indexOf('\r\n\r\n');
     const start = blank < 0 ? section.length : blank + 4;
@@ -86,7 +85,8 @@ async function split(
 }
 
 /** Reads header lines as those of an empty part. It gives nothing for a part that has no name. */
-function headReader(): (lines: string) => PartHead | undefined {
+async function headReader(): Promise<(lines: string) => PartHead | undefined> {
+  const { default: busboy } = await import('busboy');
   const heads: PartHead[] = [];
   // No header line can start with this boundary, as a header's name has no slash.
   const parser = busboy({

@@ -1,8 +1,8 @@
 import { createPrivateKey, randomUUID, type KeyObject } from 'node:crypto';
-import jsonwebtoken from 'jsonwebtoken';
 import { InvalidValueError } from '../../../errors/coapi-error.js';
 import { describeFailure } from '../../../errors/redaction.js';
 import { basicCredentials } from '../../../http/request-draft.js';
+import { loadJsonwebtoken } from '../jsonwebtoken.cjs';
 import type { TokenEndpoint } from './authorization-server.js';
 import type { OAuth2Settings, SigningAlgorithm } from './oauth2-settings.js';
 
@@ -58,6 +58,7 @@ function signedAssertion(credentials: Credentials, key: KeyObject): ClientAuthen
   if (!algorithm) {
     throw new InvalidValueError(`its kind is ${kind}. Use RSA, or EC on P-256, P-384 or P-521.`);
   }
+  const jsonwebtoken = loadJsonwebtoken();
   const sign = (aud: string): string =>
     jsonwebtoken.sign({ iss: clientId, sub: clientId, aud, jti: randomUUID() }, key, {
       algorithm,

@@ -1,7 +1,7 @@
-import jsonwebtoken from 'jsonwebtoken';
 import { InvalidValueError } from '../../../errors/coapi-error.js';
 import type { ClientRequest } from '../../../http/client-request.js';
 import type { Provided } from '../credentials.js';
+import { loadJsonwebtoken } from '../jsonwebtoken.cjs';
 
 /** A source of bearer tokens. */
 export interface ExpirableTokenProvider {
@@ -75,6 +75,9 @@ function checkExpiry(expireAt: number | Date): number {
 }
 
 function expiryOfJwt(jwt: string): number | undefined {
+  if (!String(jwt).includes('.')) return undefined;
+  // Outside the `try`: a package that does not load must not pass for a token with no end.
+  const jsonwebtoken = loadJsonwebtoken();
   try {
     const exp = jsonwebtoken.decode(jwt, { json: true })?.exp;
     return typeof exp === 'number' ? exp * 1000 : undefined;

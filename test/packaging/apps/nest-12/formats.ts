@@ -1,6 +1,15 @@
 import assert from 'node:assert/strict';
 import { Test } from '@nestjs/testing';
-import { CoApi, CoApiModule, createClient, GetExchange, PathVariable, remote } from 'nestjs-coapi';
+import {
+  CoApi,
+  CoApiModule,
+  CoApiResponseError,
+  CoApiTimeoutError,
+  createClient,
+  GetExchange,
+  PathVariable,
+  remote,
+} from 'nestjs-coapi';
 import * as otel from 'nestjs-coapi/otel';
 import { CoApiTestingModule, MockTransport } from 'nestjs-coapi/testing';
 import commonJs from './common-js.cjs';
@@ -30,6 +39,17 @@ const transport = new commonJs.testing.MockTransport();
 const ages = transport.on(AgeApi, 'find').reply(36);
 assert.equal(await commonJs.build.createClient(AgeApi, { transport }).find(2), 36);
 assert.equal(ages.requests[0].url, 'http://ages.invalid/ages/2');
+
+// An error of one build is an instance of the other's classes.
+transport.on(AgeApi, 'find').status(402);
+const error: unknown = await commonJs.build
+  .createClient(AgeApi, { transport })
+  .find(2)
+  .catch((error: unknown) => error);
+assert.ok(error instanceof CoApiResponseError && error.status === 402);
+assert.ok(
+  !(error instanceof CoApiTimeoutError) && !(error instanceof class extends CoApiResponseError {}),
+);
 
 // A CommonJS feature, whose setting the ES build checks.
 const { defineFeature, setting } = commonJs.feature;

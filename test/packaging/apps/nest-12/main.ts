@@ -1,10 +1,12 @@
 import { mainJob, testKit } from './jobs.js';
+import { onDemandJob } from './on-demand.js';
 
 const SCAN = 'dist/*.api.js';
 
 if (process.argv[2] === 'mainJob') {
   await mainJob(SCAN, 'undici');
   await mainJob(SCAN, 'node');
+  await onDemandJob();
 } else {
   await testKit(SCAN);
 }

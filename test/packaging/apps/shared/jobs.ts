@@ -18,13 +18,13 @@ class Consumer {
   ) {}
 }
 
-function consumerModule(scan: string, coapi: object): DynamicModule {
+function consumerModule(scan: string | true, coapi: object): DynamicModule {
   return {
     module: class ConsumerModule {},
     imports: [
       ConfigModule.forRoot({ isGlobal: true, load: [() => ({ tenant: 'acme', coapi })] }),
       CoApiModule.forRoot({
-        scan: [scan],
+        scan: scan === true || [scan],
         defaults: { auth: { type: 'bearer', token: 'secret' } },
       }),
     ],
@@ -34,8 +34,8 @@ function consumerModule(scan: string, coapi: object): DynamicModule {
 
 const todo = { id: 7, title: 'Pay the invoice' };
 
-/** Calls a real provider through a client that a glob found. */
-export async function mainJob(scan: string, transport: 'undici' | 'node'): Promise<void> {
+/** Calls a real provider through a client that `scan` found. */
+export async function mainJob(scan: string | true, transport: 'undici' | 'node'): Promise<void> {
   const provider = await NestFactory.create(ProviderModule, { logger: ['error'] });
   await provider.listen(0, '127.0.0.1');
   const settings = {

@@ -1,0 +1,2 @@
+/** Gives the jsonwebtoken package, which is loaded on the first call. */
+export function loadJsonwebtoken(): typeof import('jsonwebtoken');
