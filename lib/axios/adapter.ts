@@ -12,7 +12,7 @@ import { isStreamed, readBody } from '../http/decoded-response.js';
 import { withSpellings } from '../http/headers.js';
 import type { ClientResponse } from '../http/interceptor.js';
 import type { Pipeline } from '../http/request-draft.js';
-import { readConfig, type Ticket, type TicketedConfig } from './config.js';
+import { readConfig, writtenNames, type Ticket, type TicketedConfig } from './config.js';
 import { AxiosRequestView, toAxiosError } from './errors.js';
 import { applyAxiosOptions, type TransportKind } from './options.js';
 import { hasOwnDecoder, readLikeAxios, toAxiosHeaders } from './transforms.js';
@@ -96,8 +96,7 @@ function send(
   try {
     applyAxiosOptions(config, call, target.transport);
     draft = readConfig(config, origin, pipeline.defaults.baseUrl);
-    // Axios has its own entry for a Content-Type that is not set.
-    const names = Object.keys(config.headers).filter((name) => config.headers[name] !== null);
+    const names = writtenNames(config, origin?.draft);
     draft.spellings = withSpellings(origin?.draft.spellings ?? pipeline.defaults.spellings, names);
   } catch (error) {
     if (!(error instanceof InvalidValueError)) throw error;

@@ -39,6 +39,39 @@ export type TicketedConfig = AxiosRequestConfig & { coapi?: Ticket };
 
 const ABSOLUTE = /^([a-z][a-z\d+.-]*:)?\/\//i;
 
+/** Axios takes these names, in lower case, for a group of headers or for a method of its own. */
+const RESERVED_NAMES = new Set([
+  ...['common', 'get', 'head', 'post', 'put', 'patch', 'delete', 'options'],
+  ...['query', 'link', 'unlink', 'purge'],
+  ...Object.getOwnPropertyNames(axios.AxiosHeaders.prototype),
+]);
+
+/** A proxy's headers for its Axios config, where a capital keeps a reserved name a header. */
+export function toConfigHeaders(
+  headers: RequestDraft['headers'],
+): RequestDraft['headers'] | undefined {
+  const names = Object.keys(headers);
+  if (!names.some((name) => RESERVED_NAMES.has(name)))
+    return names.length > 0 ? headers : undefined;
+  const escape = (name: string): string =>
+    RESERVED_NAMES.has(name) ? name[0]!.toUpperCase() + name.slice(1) : name;
+  return Object.fromEntries(names.map((name) => [escape(name), headers[name]!]));
+}
+
+/** The names of a config's headers as a user wrote them. */
+export function writtenNames(
+  { headers }: InternalAxiosRequestConfig,
+  original?: RequestDraft,
+): string[] {
+  return Object.keys(headers).filter((name) => {
+    const lower = name.toLowerCase();
+    if (original && RESERVED_NAMES.has(lower) && Object.hasOwn(original.headers, lower))
+      return false;
+    // Axios has its own entry for a Content-Type that is not set.
+    return headers[name] !== null;
+  });
+}
+
 /** The request that an Axios config describes. `origin` is the proxy's call, if a proxy made it. */
 export function readConfig(
   config: InternalAxiosRequestConfig,

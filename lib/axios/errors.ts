@@ -7,6 +7,7 @@ import {
   CoApiTimeoutError,
 } from '../errors/call-errors.js';
 import type { Call } from '../http/call.js';
+import type { TicketedConfig } from './config.js';
 
 /**
  * The `request` of an Axios response or error, with the fields of Node's `ClientRequest` that say
@@ -50,13 +51,27 @@ export class AxiosRequestView {
   }
 }
 
+/**
+ * Whether a failure passes Axios as the `cause` of an AxiosError. Axios writes into the `response`
+ * of any other error, which in an HttpException is the body that the app will answer with.
+ */
+export function needsWrapping(error: unknown): error is Error {
+  if (error instanceof CoApiCallError) return true;
+  return (
+    Boolean((error as { response?: unknown } | undefined)?.response) && !axios.isAxiosError(error)
+  );
+}
+
 /** A failure as Axios interceptors and users of the HttpClient expect it. The original is its `cause`. */
 export function toAxiosError(
   error: unknown,
-  config: InternalAxiosRequestConfig,
+  config: InternalAxiosRequestConfig & TicketedConfig,
   call: Call,
 ): unknown {
-  if (!(error instanceof CoApiCallError)) return error;
+  if (!needsWrapping(error)) return error;
+  // No proxy unwraps it for a user of the HttpClient, so an error that Axios can write to goes as it is.
+  if (!config.coapi?.content && Object.isExtensible((error as { response?: unknown }).response))
+    return error;
   // To Axios's users, an error without a request is a mistake in setting the request up.
   const request = error instanceof CoApiArgumentError ? undefined : new AxiosRequestView(call);
   const axiosError = new axios.AxiosError(error.message, codeOf(error, config), config, request);
@@ -67,7 +82,7 @@ export function toAxiosError(
   });
 }
 
-function codeOf(error: CoApiCallError, config: InternalAxiosRequestConfig): string {
+function codeOf(error: Error, config: InternalAxiosRequestConfig): string {
   if (error instanceof CoApiNetworkError) return error.code;
   if (error instanceof CoApiArgumentError) return 'ERR_BAD_REQUEST';
   if (error instanceof CoApiDecodeError) return 'ERR_BAD_RESPONSE';

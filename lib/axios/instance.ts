@@ -39,10 +39,27 @@ function createBlank(): AxiosInstance {
   return blank.create();
 }
 
-/** An HttpService over the client's own Axios instance. That is dear to make, so it waits for its first use. */
+const withInstance = new WeakSet<HttpService>();
+
+/** An HttpService over the client's own Axios instance, which is made on its first use. */
 export function createHttpClient(target: AdapterTarget): HttpService {
-  const instance = onFirstUse('instance', () => createAxiosInstance(target));
-  return Object.defineProperty(new HttpService(), 'instance', { ...instance, enumerable: false });
+  const httpClient = new HttpService();
+  const keep = (value: AxiosInstance): AxiosInstance => {
+    Object.defineProperty(httpClient, 'instance', { value, enumerable: true, writable: true });
+    withInstance.add(httpClient);
+    return value;
+  };
+  return Object.defineProperty(httpClient, 'instance', {
+    configurable: true,
+    enumerable: false,
+    get: () => keep(createAxiosInstance(target)),
+    set: keep,
+  });
+}
+
+/** Whether anything has had the HttpClient's Axios instance, or has put a spy in its place. */
+export function isAxiosInUse(httpClient: HttpService): boolean {
+  return withInstance.has(httpClient) || Object.hasOwn(httpClient, 'axiosRef');
 }
 
 function createAxiosInstance(target: AdapterTarget): AxiosInstance {
@@ -52,16 +69,15 @@ function createAxiosInstance(target: AdapterTarget): AxiosInstance {
     baseURL: target.pipeline.defaults.baseUrl,
     headers: Object.defineProperties({}, HEADER_GROUPS),
     transformRequest: [leaveToCodec],
-
     validateStatus: (status: number) => status >= 200 && status < 300,
   });
   Object.defineProperty(instance.defaults, 'transformResponse', RESPONSE_TRANSFORMS);
   return instance;
 }
 
-/** Whether the instance has Axios interceptors. */
-export function hasInterceptors({ interceptors }: AxiosInstance): boolean {
+/** Whether the instance has Axios interceptors, of one kind or of either. */
+export function hasInterceptors({ interceptors }: AxiosInstance, kind?: 'request'): boolean {
   const used = (manager: object): boolean =>
     (manager as { handlers?: unknown[] }).handlers?.some(Boolean) ?? false;
-  return used(interceptors.request) || used(interceptors.response);
+  return used(interceptors.request) || (!kind && used(interceptors.response));
 }

@@ -1,12 +1,13 @@
 import type { HttpService } from '@nestjs/axios';
 import axios, { type AxiosInstance, type AxiosRequestConfig, type AxiosResponse } from 'axios';
-import { CoApiCallError, CoApiTimeoutError } from '../errors/call-errors.js';
+import { CoApiTimeoutError } from '../errors/call-errors.js';
 import { CoApiError } from '../errors/coapi-error.js';
 import type { Call } from '../http/call.js';
 import { ClientRequest } from '../http/client-request.js';
 import { shieldStreams } from '../http/codec/byte-source.js';
 import { MultipartBody } from '../http/codec/multipart-encoder.js';
 import {
+  directSender,
   isStreamed,
   responseError,
   streamOf,
@@ -17,12 +18,22 @@ import {
 import { NO_SPELLINGS } from '../http/headers.js';
 import { completeHeaders, completeUrl, type Pipeline } from '../http/request-draft.js';
 import { transportFailure } from '../transport/transport-failure.js';
-import { Ticket, type TicketedConfig } from './config.js';
-import { hasInterceptors } from './instance.js';
+import { shieldFromCopy, snapshot } from './body-copy.js';
+import { Ticket, toConfigHeaders, type TicketedConfig } from './config.js';
+import { needsWrapping } from './errors.js';
+import { hasInterceptors, isAxiosInUse } from './instance.js';
 import { leaveToCodec } from './transforms.js';
 
+/** Skips the client's Axios instance until its first use, before which nothing can have changed it. */
+export function onDemandSender(httpClient: HttpService, pipeline: Pipeline): Sender {
+  const direct = directSender(pipeline);
+  const throughAxios = axiosSender(httpClient);
+  return (call, draft, bodyType) =>
+    (isAxiosInUse(httpClient) ? throughAxios : direct)(call, draft, bodyType);
+}
+
 /** Sends through the client's own Axios instance, so that its defaults and interceptors apply. */
-export function axiosSender(httpClient: HttpService): Sender {
+function axiosSender(httpClient: HttpService): Sender {
   let instance: AxiosInstance | undefined;
   return (call, draft, bodyType) => {
     instance ??= httpClient.axiosRef;
@@ -35,12 +46,14 @@ export function axiosSender(httpClient: HttpService): Sender {
       coapi: ticket,
     };
     // Axios merges even an empty object at length.
-    if (Object.keys(draft.headers).length > 0) config.headers = draft.headers;
+    const headers = toConfigHeaders(draft.headers);
+    if (headers) config.headers = headers;
     if (draft.baseUrl !== undefined) config.baseURL = draft.baseUrl;
     if (bodyInConfig && draft.body !== undefined) {
       // An interceptor may take its time.
       shieldStreams(draft.body);
-      config.data = shieldFromCopy(draft.body);
+      const waits = hasInterceptors(instance, 'request') && !(draft.body instanceof MultipartBody);
+      config.data = shieldFromCopy(waits ? snapshot(draft.body) : draft.body);
     }
     return instance.request(config).then(
       (response) => {
@@ -55,11 +68,8 @@ export function axiosSender(httpClient: HttpService): Sender {
         )
           throw error;
         if (error.response) throw responseError(call, toDecodedResponse(error.response, call));
-        throw error.cause instanceof CoApiCallError
-          ? error.cause
-          : call.aborted
-            ? call.reason
-            : error;
+        if (needsWrapping(error.cause)) throw error.cause;
+        throw call.aborted ? call.reason : error;
       },
     );
   };
@@ -81,26 +91,6 @@ function toDecodedResponse(response: AxiosResponse, { operation }: Call): Decode
   );
 }
 
-/** Axios's copy of a plain object drops some keys and never ends on a cycle. It leaves other objects alone. */
-function shieldFromCopy(body: unknown): unknown {
-  if (!survivesCopy(body, 0))
-    return Object.setPrototypeOf({ ...(body as object) }, class Body {}.prototype);
-  return body;
-}
-
-function survivesCopy(value: unknown, depth: number): boolean {
-  if (typeof value !== 'object' || value === null) return true;
-  const prototype: unknown = Object.getPrototypeOf(value);
-  if (prototype !== null && Object.getPrototypeOf(prototype) !== null) return true;
-  return (
-    depth < 64 &&
-    Object.entries(value).every(
-      ([key, item]) =>
-        !['__proto__', 'constructor', 'prototype'].includes(key) && survivesCopy(item, depth + 1),
-    )
-  );
-}
-
 const RESPONSE_TYPES: Partial<Record<BodyType, AxiosRequestConfig['responseType']>> = {
   text: 'text',
   bytes: 'arraybuffer',
@@ -109,6 +99,12 @@ const RESPONSE_TYPES: Partial<Record<BodyType, AxiosRequestConfig['responseType'
 /** Sends through an Axios instance that a test put in place of the client's own. */
 export function replacementSender(instance: AxiosInstance, pipeline: Pipeline): Sender {
   return async (call, draft, bodyType) => {
+    if (typeof instance?.request !== 'function') {
+      throw new CoApiError(
+        `${call.operation.client}: what replaces its HttpClient has no axiosRef.request(), which ` +
+          "the client's methods call. Override it with new HttpService(axiosInstance).",
+      );
+    }
     const { method, attributes, crossOrigin } = draft;
     const { version } = call.settings;
     const defaults = {

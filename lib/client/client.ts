@@ -1,8 +1,8 @@
 import type { HttpService } from '@nestjs/axios';
 import type { AdapterTarget } from '../axios/adapter.js';
 import { customize } from '../axios/customizers.js';
-import { createHttpClient } from '../axios/instance.js';
-import { axiosSender, replacementSender } from '../axios/senders.js';
+import { createHttpClient, isAxiosInUse } from '../axios/instance.js';
+import { onDemandSender, replacementSender } from '../axios/senders.js';
 import { readContract } from '../contract/contract-reader.js';
 import type { Contract } from '../contract/contract.js';
 import { describeFailure } from '../errors/redaction.js';
@@ -101,8 +101,9 @@ export class Client {
       (compiled = compileClient(this.definition.api, this.#features, settings, compiled));
     if (problems.length === 0) problems.push(...this.context.components.collect(compile));
     if (problems.length > 0) return;
-    if (compiled.defaults.baseUrl !== this.#compiled.defaults.baseUrl)
-      this.httpClient.axiosRef.defaults.baseURL = compiled.defaults.baseUrl;
+    const { baseUrl } = compiled.defaults;
+    if (baseUrl !== this.#compiled.defaults.baseUrl && isAxiosInUse(this.httpClient))
+      this.httpClient.axiosRef.defaults.baseURL = baseUrl;
     this.#compiled = compiled;
     this.#pipeline.defaults = compiled.defaults;
     this.#invokers.forEach((invoker, at) => (invoker.compiled = compiled.methods[at]!));
@@ -137,7 +138,9 @@ export class Client {
       codecs: this.#pipeline.codecs,
       callSettings: settingsIn(settings.schema, 'call'),
       errorMapper,
-      sender: bypassAxios ? directSender(this.#pipeline) : axiosSender(this.httpClient),
+      sender: bypassAxios
+        ? directSender(this.#pipeline)
+        : onDemandSender(this.httpClient, this.#pipeline),
     };
   }
 

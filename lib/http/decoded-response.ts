@@ -92,7 +92,7 @@ export function responseError(
   return new CoApiResponseError(response, call.describe(), call.secrets);
 }
 
-/** Sends straight down the pipeline, for `bypassAxios`. */
+/** Sends straight down the pipeline, without Axios. */
 export function directSender(pipeline: Pipeline): Sender {
   return (call, draft, bodyType) =>
     pipeline.send(call, draft).then((response) => {

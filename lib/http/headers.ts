@@ -93,13 +93,24 @@ export function spelledHeaders(headers: RequestHeaders, spellings: Spellings): R
 export function normalizeResponseHeaders(headers: ResponseHeaders): ResponseHeaders {
   for (const name in headers) {
     const value = headers[name];
-    if (name === 'set-cookie') {
-      if (typeof value === 'string') headers[name] = [value];
-    } else if (Array.isArray(value)) {
-      headers[name] = value.join(', ');
-    }
+    if (value === undefined) continue;
+    if (name === 'set-cookie') headers[name] = [value].flat().map(trimEnd);
+    else if (Array.isArray(value)) headers[name] = value.map(trimEnd).filter(Boolean).join(', ');
+    else if (endsInSpace(value, value.length)) headers[name] = trimEnd(value);
   }
   return headers;
+}
+
+/** White space after a value is no part of it, and undici leaves it in. */
+function trimEnd(value: string): string {
+  let end = value.length;
+  while (endsInSpace(value, end)) end--;
+  return value.slice(0, end);
+}
+
+function endsInSpace(value: string, end: number): boolean {
+  const last = value[end - 1];
+  return last === ' ' || last === '\t';
 }
 
 /** A plain copy with lower-case names, of headers that Axios or a user's code may have spelled otherwise. */

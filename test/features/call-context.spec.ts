@@ -1,7 +1,8 @@
 import { ContextKey, defineFeature } from 'nestjs-coapi/feature';
 import { clientOf } from '../support/app.js';
+import { SENDERS } from '../support/paths.js';
 import { json, startServer } from '../support/server.js';
-import { answering, Api, atOnce, PATHS, sent } from './support.js';
+import { answering, Api, atOnce, sent } from './support.js';
 
 const KEY = new ContextKey('count');
 
@@ -12,7 +13,7 @@ function count(request, next) {
   return next(request.with({ headers: { 'x-count': String(value) } }));
 }
 
-describe.each(PATHS)('%s, request.context', (_name, path) => {
+describe.each(SENDERS)('%s, request.context', (_name, path) => {
   test('is shared by the attempts and redirects of a call, and not by concurrent calls', async () => {
     const server = await startServer(({ url, headers }, response) =>
       json(response, headers['x-count'], [503, 302, 200][headers['x-count'] - 1], {

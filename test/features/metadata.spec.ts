@@ -2,7 +2,8 @@ import { SetMetadata } from '@nestjs/common';
 import { Reflector } from '@nestjs/core';
 import { GetExchange, getHttpClientToken, remote } from 'nestjs-coapi';
 import { startApp } from '../support/app.js';
-import { answering, PATHS } from './support.js';
+import { SENDERS } from '../support/paths.js';
+import { answering } from './support.js';
 
 const Tier = Reflector.createDecorator();
 const SYMBOL = Symbol('key');
@@ -48,7 +49,7 @@ async function readBy(api, use, path) {
   return read;
 }
 
-describe.each(PATHS)('%s, request.metadata() reads', (_name, path) => {
+describe.each(SENDERS)('%s, request.metadata() reads', (_name, path) => {
   test.each([
     ['the class', Parent, 'bare', ['class', 'class', 'class']],
     ['the method before the class', Parent, 'marked', ['above', 'class', 'below']],

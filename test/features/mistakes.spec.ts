@@ -1,7 +1,8 @@
 import { CoApiArgumentError } from 'nestjs-coapi';
 import { defineAuthType, defineDiscoveryType, setting } from 'nestjs-coapi/feature';
 import { clientOf, failureOf, startApp } from '../support/app.js';
-import { answering, Api, baseUrl, PATHS, problemsOf, stamping } from './support.js';
+import { SENDERS } from '../support/paths.js';
+import { answering, Api, baseUrl, problemsOf, stamping } from './support.js';
 
 const feature = (changes) => stamping(changes).feature;
 const variant = { type: 'own', fields: {}, create: () => undefined };
@@ -120,7 +121,7 @@ test.each([
   expect(problemsOf(Api, { baseUrl: 'lb://s' }, tree)).toEqual([expect.stringContaining(message)]);
 });
 
-describe.each(PATHS)('%s, a step', (_name, path) => {
+describe.each(SENDERS)('%s, a step', (_name, path) => {
   test.each([
     ['gave no response', async (request, next) => void (await next(request))],
     ['gave next() no request', (_request, next) => next()],

@@ -8,7 +8,8 @@ import {
 } from 'nestjs-coapi';
 import { setting } from 'nestjs-coapi/feature';
 import { captureLogs, clientOf, failureOf, startApp, startModule } from '../support/app.js';
-import { answering, Api, baseUrl, PATHS, problemsOf, sent, stamping } from './support.js';
+import { SENDERS } from '../support/paths.js';
+import { answering, Api, baseUrl, problemsOf, sent, stamping } from './support.js';
 
 class Stamped {
   @GetExchange('/x', { stamp: 'method' }) own(@CallOptions() options?): Promise<unknown> {
@@ -76,7 +77,7 @@ test('the scope client refuses the option of a method', () => {
   );
 });
 
-describe.each(PATHS)('%s', (_name, path) => {
+describe.each(SENDERS)('%s', (_name, path) => {
   test.each(['client', 'method'])('the scope %s refuses the option of a call', async (scope) => {
     const error = await failureOf(stampOf({ scope }, path, { stamp: 'call' }));
     expect(error).toBeInstanceOf(CoApiArgumentError);

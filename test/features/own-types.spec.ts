@@ -2,17 +2,9 @@ import { jest } from '@jest/globals';
 import { LoadBalancerClient } from 'nestjs-coapi';
 import { defineAuthType, defineDiscoveryType, setting } from 'nestjs-coapi/feature';
 import { captureLogs, clientOf, startApp } from '../support/app.js';
+import { SENDERS } from '../support/paths.js';
 import { json, startServer } from '../support/server.js';
-import {
-  answering,
-  Api,
-  atOnce,
-  baseUrl,
-  PATHS,
-  problemsOf,
-  redirectingTo,
-  sent,
-} from './support.js';
+import { answering, Api, atOnce, baseUrl, problemsOf, redirectingTo, sent } from './support.js';
 
 describe('an own auth type', () => {
   /** Built-in types read `key` as a function, and `algorithm` as that of a JWT. */
@@ -35,7 +27,7 @@ describe('an own auth type', () => {
   const features = [hmac];
   const auth = { type: 'hmac', key: 'k' };
 
-  describe.each(PATHS)('%s', (_name, path) => {
+  describe.each(SENDERS)('%s', (_name, path) => {
     test('signs each attempt', async () => {
       const server = await answering(503);
       await clientOf(

@@ -4,9 +4,9 @@ import { defineFeature } from 'nestjs-coapi/feature';
 import { firstValueFrom, lastValueFrom, Observable, toArray } from 'rxjs';
 import { deferred } from '../auth/support.js';
 import { clientOf, failureOf } from '../support/app.js';
-import { collect, reply } from '../support/paths.js';
+import { collect, reply, SENDERS } from '../support/paths.js';
 import { closing, startServer } from '../support/server.js';
-import { answering, Api, PATHS } from './support.js';
+import { answering, Api } from './support.js';
 
 class Items extends Api {
   @GetExchange('/items', { responseType: 'items' }) items(): Promise<AsyncIterable<number>> {
@@ -19,7 +19,7 @@ class Items extends Api {
 
 const all = (observable) => lastValueFrom(observable.pipe(toArray()));
 
-describe.each(PATHS)('%s, a result step', (_name, path) => {
+describe.each(SENDERS)('%s, a result step', (_name, path) => {
   const connect = ({ url }, steps, settings?) => {
     const features = [steps]
       .flat()

@@ -4,7 +4,8 @@ import { CoApi, GetExchange, remote } from 'nestjs-coapi';
 import { defineAuthType, defineDiscoveryType, defineFeature, setting } from 'nestjs-coapi/feature';
 import { deferred } from '../auth/support.js';
 import { clientOf, failureOf } from '../support/app.js';
-import { answering, Api, baseUrl, PATHS, problemsOf, sent, stamping } from './support.js';
+import { SENDERS } from '../support/paths.js';
+import { answering, Api, baseUrl, problemsOf, sent, stamping } from './support.js';
 
 const rejects = async () => Promise.reject(new Error('late'));
 const passes = () => (request, next) => next(request);
@@ -92,7 +93,7 @@ test("a section's fields merge over its default", async () => {
   ]);
 });
 
-describe.each(PATHS)('%s', (_name, path) => {
+describe.each(SENDERS)('%s', (_name, path) => {
   test.each(['callInterceptors', 'interceptors', 'networkInterceptors'])(
     'the header names of a response from %s may have capitals',
     async (list) => {

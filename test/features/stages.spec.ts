@@ -6,8 +6,9 @@ import { serve } from '../load-balancer/support.js';
 import { clientOf, failureOf, startApp } from '../support/app.js';
 import { PROTOCOLS, startSecureServer } from '../support/http2.js';
 import { certificates } from '../support/certificates.js';
+import { SENDERS } from '../support/paths.js';
 import { json, startServer } from '../support/server.js';
-import { answering, Api, atOnce, baseUrl, PATHS, redirectingTo, sent } from './support.js';
+import { answering, Api, atOnce, baseUrl, redirectingTo, sent } from './support.js';
 
 const LISTS = ['callInterceptors', 'interceptors', 'networkInterceptors'];
 
@@ -22,7 +23,7 @@ function recorder() {
   return { seen, intercept };
 }
 
-describe.each(PATHS)('%s', (_name, path) => {
+describe.each(SENDERS)('%s', (_name, path) => {
   test('the stages run in order: for each call, each attempt and each request', async () => {
     const server = await startServer((_request, response, count) =>
       json(response, 'ok', [503, 302, 200][count - 1], { location: '/moved' }),

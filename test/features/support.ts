@@ -31,11 +31,6 @@ export class Api {
   }
 }
 
-export const PATHS = [
-  ['through Axios', {}],
-  ['with bypassAxios', { bypassAxios: true }],
-];
-
 /** For clients that make no call. */
 export const baseUrl = 'http://127.0.0.1';
 export const atOnce = { backoff: { delay: 0 } };

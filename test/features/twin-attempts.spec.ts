@@ -11,9 +11,9 @@ import { until } from '../load-balancer/support.js';
 import { listen } from '../resilience/support.js';
 import { clientOf, failureOf, startApp } from '../support/app.js';
 import { fakeTimeouts, turns } from '../support/clock.js';
-import { reply } from '../support/paths.js';
+import { reply, SENDERS } from '../support/paths.js';
 import { closing, deadUrl, json, startServer } from '../support/server.js';
-import { answering, Api, atOnce, PATHS, sent } from './support.js';
+import { answering, Api, atOnce, sent } from './support.js';
 
 const SECRETS = ['first-hush-value', 'second-hush-value'];
 
@@ -51,7 +51,7 @@ const COPIES = [
   ['with new headers', (response) => ({ ...response, headers: { ...response.headers } })],
 ];
 
-describe.each(PATHS)('%s, two attempts at once', (_name, path) => {
+describe.each(SENDERS)('%s, two attempts at once', (_name, path) => {
   describe.each([0, 1])('of which number %d gives the result', (winner) => {
     const failing = async (handler, change, settings) => {
       const interceptors = [twins(winner, change)];

@@ -80,6 +80,14 @@ onEveryPath(({ connect, serve }) => {
     }
   });
 
+  test("white space after a header's value is no part of it", async () => {
+    const lines = ['etag: "a" \t', 'vary: a ', 'vary: ', 'vary: b', 'set-cookie: a=1 '];
+    const { api } = await serveRaw(`HTTP/1.1 204 X\r\n${lines.join('\r\n')}\r\n\r\n`);
+    expect(await api.remove()).toMatchObject({
+      headers: { etag: '"a"', vary: expect.stringMatching(/^a,[, ]+b$/), 'set-cookie': ['a=1'] },
+    });
+  });
+
   test('the connection of a 204 that claims a body is not used again', async () => {
     const { api, server } = await serveRaw('HTTP/1.1 204 X\r\ncontent-length: 20\r\n\r\n');
     await api.remove();

@@ -10,6 +10,7 @@ import { clientOf } from '../support/app.js';
 import { certificates } from '../support/certificates.js';
 import { onCleanup } from '../support/cleanup.js';
 import { PROTOCOLS, startSecureServer } from '../support/http2.js';
+import { THROUGH_AXIOS } from '../support/paths.js';
 import { json, startServer } from '../support/server.js';
 
 const storage = new AsyncLocalStorage();
@@ -45,7 +46,7 @@ beforeEach(() => {
   onCleanup(() => [disable(), trace.disable(), context.disable(), propagation.disable()]);
 });
 
-describe.each([{}, { bypassAxios: true }])('with %j, the context of a call', (path) => {
+describe.each([{}, THROUGH_AXIOS])('with %j, the context of a call', (path) => {
   test('does not reach the discovery polls that it starts', async () => {
     const [server, seen] = [await startServer(), []];
     const discovery = { getInstances: () => (seen.push(ambient()), [server.url]) };
@@ -106,7 +107,7 @@ describe.each([{}, { bypassAxios: true }])('with %j, the context of a call', (pa
   });
 });
 
-test.each([...PROTOCOLS, ['bypassAxios', { bypassAxios: true }]])(
+test.each([...PROTOCOLS, ['Axios', THROUGH_AXIOS]])(
   "on %s, a stream's listeners run in their caller's context on a reused connection",
   async (_name, path) => {
     class Files {

@@ -27,7 +27,7 @@ afterAll(() => (child.kill(), ended));
 
 describe.each([
   [{}, 'undici'],
-  [{ bypassAxios: true }, 'undici'],
+  [{ throughAxios: true }, 'undici'],
   [{ transport: 'node' }, 'http'],
 ])('with %j under instrumentation-%s, a call has one span under its own caller', (path, name) => {
   test.each([

@@ -28,10 +28,11 @@ class Api {
   }
 }
 
-process.on('message', async ({ url, settings, own }) => {
+process.on('message', async ({ url, settings: { throughAxios, ...settings }, own }) => {
   exporter.reset();
   const disable = own ? enableTelemetry() : undefined;
-  const api = createClient(Api, { baseUrl: url, mode: 'sync', ...settings });
+  const customizers = throughAxios ? [() => {}] : [];
+  const api = createClient(Api, { baseUrl: url, mode: 'sync', customizers, ...settings });
   const call = (caller) =>
     trace
       .getTracer('app')

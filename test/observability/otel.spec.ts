@@ -9,6 +9,7 @@ import { GetExchange, PathVariable, remote, RequestParam } from 'nestjs-coapi';
 import { enableTelemetry } from 'nestjs-coapi/otel';
 import { clientOf, failureOf } from '../support/app.js';
 import { onCleanup } from '../support/cleanup.js';
+import { THROUGH_AXIOS } from '../support/paths.js';
 import { deadUrl, json, startServer } from '../support/server.js';
 
 class Api {
@@ -103,7 +104,7 @@ test('it can be turned off again', async () => {
   expect([spans(), server.last.headers.traceparent]).toEqual([[], undefined]);
 });
 
-describe.each([{}, { transport: 'node' }, { bypassAxios: true }])('with %j', (path) => {
+describe.each([{}, { transport: 'node' }, THROUGH_AXIOS])('with %j', (path) => {
   test('each request of a redirect is a span, and baggage stays with the origin', async () => {
     const { spans } = startSdk();
     const other = await startServer();

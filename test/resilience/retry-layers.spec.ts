@@ -1,6 +1,7 @@
 import { jest } from '@jest/globals';
 import { CallOptions, HttpExchange, PostExchange, remote } from 'nestjs-coapi';
 import { clientOf, failureOf } from '../support/app.js';
+import { THROUGH_AXIOS } from '../support/paths.js';
 import { json, startServer } from '../support/server.js';
 import { listen } from './support.js';
 
@@ -26,7 +27,7 @@ async function waitsWith({ client, parent, child, method, call }, path) {
   return retries.map(({ delay }) => delay);
 }
 
-describe.each([{}, { bypassAxios: true }])('with %j, retry merges', (path) => {
+describe.each([{}, THROUGH_AXIOS])('with %j, retry merges', (path) => {
   test.each([
     [{ client: { methods }, method: 5 }, 5],
     [{ parent: { methods }, method: 5 }, 5],

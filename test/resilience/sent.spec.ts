@@ -2,45 +2,43 @@ import { Controller, Inject, Post } from '@nestjs/common';
 import { CoApiModule } from 'nestjs-coapi';
 import { serve } from '../server/platforms.js';
 import { clientOf, failureOf } from '../support/app.js';
+import { THROUGH_AXIOS } from '../support/paths.js';
 import { deadUrl, json, startServer } from '../support/server.js';
 import { never, OrdersApi, scripted, socketError } from './support.js';
 
 const retry = { backoff: { delay: 0 } };
 const keyed = { headers: { 'Idempotency-Key': 'k' } };
 
-describe.each([{}, { transport: 'node' }, { bypassAxios: true }])(
-  "an error's `sent`, with %j",
-  (path) => {
-    const failure = (baseUrl, settings = {}) =>
-      failureOf(clientOf(OrdersApi, { baseUrl, retry, ...path, ...settings }).create({}, keyed));
+describe.each([{}, { transport: 'node' }, THROUGH_AXIOS])("an error's `sent`, with %j", (path) => {
+  const failure = (baseUrl, settings = {}) =>
+    failureOf(clientOf(OrdersApi, { baseUrl, retry, ...path, ...settings }).create({}, keyed));
 
-    it('is false when no attempt left', async () => {
-      expect(await failure(await deadUrl())).toMatchObject({ attempts: 3, sent: false });
-    });
+  it('is false when no attempt left', async () => {
+    expect(await failure(await deadUrl())).toMatchObject({ attempts: 3, sent: false });
+  });
 
-    it('is true when an earlier attempt arrived, though the last never left', async () => {
-      const server = await startServer(() => server.close());
-      const error = await failure(server.url);
-      expect(error).toMatchObject({ code: 'ECONNREFUSED', attempts: 3, sent: true });
-    });
+  it('is true when an earlier attempt arrived, though the last never left', async () => {
+    const server = await startServer(() => server.close());
+    const error = await failure(server.url);
+    expect(error).toMatchObject({ code: 'ECONNREFUSED', attempts: 3, sent: true });
+  });
 
-    it('is true when the token for a replay cannot be had', async () => {
-      const server = await startServer((_request, response) => json(response, {}, 401));
-      const tokens = ['first'];
-      const provider = { getToken: async () => tokens.pop() ?? Promise.reject(new Error('down')) };
-      const error = await failure(server.url, { auth: { type: 'bearer', provider } });
-      expect(error).toMatchObject({ name: 'CoApiAuthError', sent: true });
-    });
+  it('is true when the token for a replay cannot be had', async () => {
+    const server = await startServer((_request, response) => json(response, {}, 401));
+    const tokens = ['first'];
+    const provider = { getToken: async () => tokens.pop() ?? Promise.reject(new Error('down')) };
+    const error = await failure(server.url, { auth: { type: 'bearer', provider } });
+    expect(error).toMatchObject({ name: 'CoApiAuthError', sent: true });
+  });
 
-    it('tells a timeout before the request from one after it', async () => {
-      const server = await startServer(never);
-      const auth = { type: 'bearer', provider: { getToken: never } };
-      expect(await failure(server.url, { auth, timeout: 20 })).toMatchObject({ sent: false });
-      const error = await failure(server.url, { readTimeout: 20, retry: false });
-      expect(error).toMatchObject({ name: 'CoApiTimeoutError', sent: true });
-    });
-  },
-);
+  it('tells a timeout before the request from one after it', async () => {
+    const server = await startServer(never);
+    const auth = { type: 'bearer', provider: { getToken: never } };
+    expect(await failure(server.url, { auth, timeout: 20 })).toMatchObject({ sent: false });
+    const error = await failure(server.url, { readTimeout: 20, retry: false });
+    expect(error).toMatchObject({ name: 'CoApiTimeoutError', sent: true });
+  });
+});
 
 it.each([
   [['ECONNREFUSED', 'ENOTFOUND', 'ECONNREFUSED'], false],

@@ -1,10 +1,19 @@
 import { clientOf } from './app.js';
 import { startServer } from './server.js';
 
+/** A customizer has had the client's Axios instance, so its calls pass that. */
+export const THROUGH_AXIOS = { customizers: [() => {}] };
+
+/** The two ways from a proxy to its chain. */
+export const SENDERS = [
+  ['before its Axios instance is used', {}],
+  ['through Axios', THROUGH_AXIOS],
+];
+
 const PATHS = [
   ['undici', {}],
   ['node', { transport: 'node' }],
-  ['bypassAxios', { bypassAxios: true }],
+  ['through Axios', THROUGH_AXIOS],
 ];
 
 /**

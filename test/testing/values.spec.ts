@@ -4,11 +4,12 @@ import { CoApiDecodeError, CoApiResponseError } from 'nestjs-coapi';
 import { CoApiMockError } from 'nestjs-coapi/testing';
 import { of } from 'rxjs';
 import { failureOf } from '../support/app.js';
+import { THROUGH_AXIOS } from '../support/paths.js';
 import { emitted, mockedShop } from './support.js';
 
 const JSON_HEADERS = { 'Content-Type': 'application/json' };
 
-describe.each([{}, { bypassAxios: true }])('a stubbed value, with %j', (settings) => {
+describe.each([{}, THROUGH_AXIOS])('a stubbed value, with %j', (settings) => {
   it.each([
     ['auto', { id: 1 }],
     ['auto', '{"looks":"like JSON"}'],

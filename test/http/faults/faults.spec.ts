@@ -13,6 +13,7 @@ import {
 import { clientOf } from '../../support/app.js';
 import { certificates } from '../../support/certificates.js';
 import { turns } from '../../support/clock.js';
+import { THROUGH_AXIOS } from '../../support/paths.js';
 import { digest, FATAL, HARMLESS, LOCAL, planOf, split } from './plan.js';
 import { startHttp1Server, startHttp2Server } from './servers.js';
 
@@ -103,7 +104,7 @@ const overTcp = (planFor) => startHttp2Server(planFor, { tls: false });
 
 describe.each([
   ['undici', startHttp1Server, {}],
-  ['undici with a queue', startHttp1Server, { bypassAxios: true, maxConnections: 8 }],
+  ['Axios, and undici with a queue', startHttp1Server, { ...THROUGH_AXIOS, maxConnections: 8 }],
   ['node', startHttp1Server, { transport: 'node' }],
   ['HTTP/2 over TLS', overTls, { http2: true, tls: { ca } }],
   ['HTTP/2 over TCP with a queue', overTcp, { http2: 'always', maxConnections: 2 }],
