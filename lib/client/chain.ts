@@ -63,6 +63,9 @@ export class ClientFeatures {
   }
 }
 
+/** What one call needs of its chain. */
+export type CallChain = Pick<Chain, 'method' | 'limits' | 'resultSteps' | 'send'>;
+
 /** The steps that the calls of one method pass, for one state of its settings. */
 export class Chain {
   readonly limits: CallSettings;
@@ -98,7 +101,12 @@ export class Chain {
     return components.whenReady(request.call).then(() => handler(request));
   };
 
-  /** The chain of one call with options. Throws an `InvalidValueError` for wrong ones. */
+  /** Whether one of these settings is that of a user's feature. */
+  hasOwnFeature(keys: readonly string[]): boolean {
+    return this.features.list.some(({ own, key }) => own && keys.includes(key));
+  }
+
+  /** The chain of a call with options. Throws an `InvalidValueError` for wrong ones. */
   forCall(options: object): Chain {
     const settings = this.settings.overlay([options]);
     let chain!: Chain;

@@ -94,7 +94,7 @@ export interface CoreSettings extends ConnectionOptions {
   acceptStatus?: readonly number[];
   /** Gives the error that a failed call rejects with. */
   errorMapper?: (error: CoApiCallError) => Error;
-  /** The proxy skips Axios, which makes a call much cheaper. */
+  /** The proxy skips Axios even after the client's Axios instance has been used. */
   bypassAxios?: boolean;
 }
 
@@ -212,8 +212,13 @@ export const clientFields = {
 /** The settings at the top of the tree. */
 export const rootFields = { enabled: flag, mode, debug: flag };
 
+/** Most methods have their client's settings, and so share its limits. */
+const limitsByValues = new WeakMap<ClientValues, CallSettings>();
+
 /** The limits that the settings give a call. */
 export function limitsOf(values: ClientValues): CallSettings {
+  const known = limitsByValues.get(values);
+  if (known) return known;
   const limits = {
     ...DEFAULT_LIMITS,
     acceptStatus: values.acceptStatus ?? [],
@@ -221,5 +226,6 @@ export function limitsOf(values: ClientValues): CallSettings {
   };
   for (const name of Object.keys(DEFAULT_LIMITS) as (keyof typeof DEFAULT_LIMITS)[])
     limits[name] = values[name] ?? limits[name];
+  limitsByValues.set(values, limits);
   return limits;
 }

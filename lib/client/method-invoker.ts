@@ -14,15 +14,14 @@ import {
 } from '../contract/contract.js';
 import { CoApiCallError } from '../errors/call-errors.js';
 import { InvalidValueError } from '../errors/coapi-error.js';
-import { didYouMean } from '../errors/nearest-name.js';
 import { Call, type CallSupervisor, type Operation } from '../http/call.js';
 import { Cancellation } from '../http/cancellation.js';
 import { asStream, shieldStreams } from '../http/codec/byte-source.js';
 import type { Codecs } from '../http/codec/media-type.js';
-import { entriesOf } from '../http/codec/text-value.js';
 import { CallContext, INBOUND, inboundRequests, type InboundRequest } from '../http/context.js';
 import { isStreamed, type BodyType, type Sender } from '../http/decoded-response.js';
-import type { Chain } from './chain.js';
+import { CallChains } from './call-options.js';
+import type { CallChain, Chain } from './chain.js';
 import type { Components } from './components.js';
 import type { ExchangeMethod } from './exchange-adapter.js';
 import type { Invocation } from './feature.js';
@@ -46,12 +45,13 @@ export interface CompiledMethod {
   readonly plan: RequestPlan;
   readonly chain: Chain;
   buildRequest?: BuildRequest;
+  callChains?: CallChains;
 }
 
 /** Who a method is called for. */
 interface Caller {
   readonly compiled: CompiledMethod;
-  readonly chain: Chain;
+  readonly chain: CallChain;
   readonly context: CallContext | undefined;
   /** Aborted when the subscriber of an Observable leaves. */
   readonly subscription: Cancellation | undefined;
@@ -147,14 +147,15 @@ export class MethodInvoker implements ExchangeMethod {
   }
 
   /** The method's chain, or one with the settings among the call's options. */
-  #chainFor(args: readonly unknown[]): Chain {
-    const { chain, plan } = this.compiled;
+  #chainFor(args: readonly unknown[]): CallChain {
+    const { compiled } = this;
+    const { chain, plan } = compiled;
     const parameter = this.#optionsParameter;
     const options = parameter && (args[parameter.index] as Record<string, unknown> | undefined);
     if (options === undefined || options === null) return chain;
     try {
-      const settings = settingsAmong(options, this.parts.callSettings);
-      return settings ? chain.forCall(settings) : chain;
+      compiled.callChains ??= new CallChains(chain, this.parts.callSettings);
+      return compiled.callChains.chainFor(options);
     } catch (error) {
       if (!(error instanceof InvalidValueError)) throw error;
       throw argumentError(plan, `${describeParameter(parameter!)}: ${error.message}`);
@@ -262,20 +263,4 @@ export class MethodInvoker implements ExchangeMethod {
   #map(error: unknown): unknown {
     return (error instanceof CoApiCallError && this.parts.errorMapper?.(error)) || error;
   }
-}
-
-/** The settings among a call's options, if it has any. The request takes the other two. */
-function settingsAmong(
-  options: Record<string, unknown>,
-  names: readonly string[],
-): object | undefined {
-  for (const [key] of entriesOf(options)) {
-    if (key === 'signal' || key === 'headers' || names.includes(key)) continue;
-    const hint = didYouMean(key, ['signal', ...names, 'headers']);
-    throw new InvalidValueError(`${JSON.stringify(key)} is no call option.${hint}`);
-  }
-  let settings: Record<string, unknown> | undefined;
-  for (const name of names)
-    if (options[name] !== undefined) (settings ??= {})[name] = options[name];
-  return settings;
 }

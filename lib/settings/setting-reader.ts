@@ -1,8 +1,9 @@
+import { types } from 'node:util';
 import { InvalidValueError } from '../errors/coapi-error.js';
 import { didYouMean } from '../errors/nearest-name.js';
 import { asBoolean, parseJson, relaxed } from '../schema/leaves.js';
 import type { Dictionary, Leaf, Schema, Section } from '../schema/schema.js';
-import { UnresolvedPlaceholderError, type Placeholders } from './placeholders.js';
+import { isPlainData, UnresolvedPlaceholderError, type Placeholders } from './placeholders.js';
 
 /** The value of an entry that turns a switchable section on. */
 export const ON = Symbol('on');
@@ -148,7 +149,7 @@ export class SettingReader {
         parent: schema,
       });
     }
-    for (const [key, item] of Object.entries(value as object)) {
+    for (const [key, item] of fieldsGiven(schema, value as object)) {
       const field = fieldOf(schema, key);
       const inner = within(origin, key);
       if (field)
@@ -179,6 +180,15 @@ export class SettingReader {
       });
     }
   }
+}
+
+/** The entries of an object or a `Map`, with the fields that it inherits, such as a class's getters. */
+function fieldsGiven({ fields }: Section, value: object): [string, unknown][] {
+  if (types.isMap(value)) return Array.from(value, ([key, item]) => [String(key), item]);
+  const entries = Object.entries(value);
+  if (isPlainData(value)) return entries;
+  const inherited = Object.keys(fields).filter((key) => key in value && !Object.hasOwn(value, key));
+  return [...entries, ...inherited.map((key): [string, unknown] => [key, Reflect.get(value, key)])];
 }
 
 /** An origin that ends in a space is followed by its first key as it is. */

@@ -75,7 +75,8 @@ export function compilePlan(
   const headersOf = (given: object | undefined): RequestPlan['ownHeaders'] =>
     (given && checked(': its headers:', () => fixedHeaders(given, environment))) ?? NO_HEADERS;
 
-  let [classUrl, url] = ['', ''];
+  let classUrl = '';
+  let url = '';
   const template = checked(': its URL', () => {
     classUrl = environment.expand(method.classUrl);
     url = environment.expand(options.url ?? '');
@@ -96,7 +97,9 @@ export function compilePlan(
     problems.push(`${label}: ${mistake}`);
   }
   const { version, accept, contentType } = options;
-  const headers = method.layers.flatMap((layer) => Object.entries(layer.headers ?? {}));
+  const headers = options.headers
+    ? method.layers.flatMap((layer) => Object.entries(layer.headers ?? {}))
+    : [];
   if (version !== undefined && !defaults.versioning) {
     problems.push(`${label}: has a version, but no place for it. Set the client's \`versioning\`.`);
   }
