@@ -6,6 +6,7 @@ import {
   Query,
   Req,
   RequestMapping,
+  UseFilters,
   UseInterceptors,
   Version,
   type ControllerOptions,
@@ -27,10 +28,10 @@ type Method = (...args: unknown[]) => unknown;
 
 const CHANNELS = { params: Param, query: Query, body: Body };
 
-const Argument = createParamDecorator(async (index: number, context: ExecutionContext) => {
-  const values = await ServerExchange.of(context.switchToHttp().getRequest())!.arguments;
-  return values![index];
-});
+const Argument = createParamDecorator(
+  (index: number, context: ExecutionContext) =>
+    ServerExchange.of(context.switchToHttp().getRequest())!.arguments![index],
+);
 
 /** The options of `@Controller()`, whose `path` goes before the contract's URLs, and two limits. */
 export interface ExchangeControllerOptions extends ControllerOptions {
@@ -61,7 +62,7 @@ export function ExchangeController(
     Reflect.defineMetadata(CONTROLLER_PLAN, plan, controller);
     for (const route of plan.routes) bindRoute(controller, route);
     Controller(options)(target);
-    UseInterceptors(ExchangeHost)(target);
+    UseFilters(ExchangeHost)(target);
   };
 }
 

@@ -1,15 +1,18 @@
 import {
+  Catch,
   Inject,
-  Injectable,
   Logger,
   RequestMapping,
   type CallHandler,
+  type ExceptionFilter,
   type ExecutionContext,
   type NestInterceptor,
   type OnModuleInit,
 } from '@nestjs/common';
-import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
-import { map, takeLast, type Observable } from 'rxjs';
+import { ApplicationConfig } from '@nestjs/core/application-config.js';
+import { HttpAdapterHost } from '@nestjs/core/helpers/http-adapter-host.js';
+import { ModulesContainer } from '@nestjs/core/injector/modules-container.js';
+import { Observable } from 'rxjs';
 import type { Contract } from '../contract/contract.js';
 import { CoApiDefinitionError } from '../errors/coapi-error.js';
 import { recordBodies } from './platform/body-recorder.js';
@@ -30,11 +33,30 @@ class ResponseInterceptor implements NestInterceptor {
     const exchange = new ServerExchange(route, http.getRequest(), http.getResponse());
     const writer = new ResponseWriter(exchange, this.host.httpAdapter);
     if (route.streams) return streamResponse(next.handle(), exchange, writer);
-    return next.handle().pipe(
-      takeLast(1),
-      map((result) => writer.encode(result)),
-    );
+    return mapLast(next.handle(), (result) => writer.encode(result));
   }
+}
+
+/** `takeLast(1)` and `map` in one, which every request pays for. */
+function mapLast(
+  results: Observable<unknown>,
+  encode: (result: unknown) => unknown,
+): Observable<unknown> {
+  return new Observable((subscriber) => {
+    let last: [unknown] | undefined;
+    return results.subscribe({
+      next: (result) => (last = [result]),
+      error: (error) => subscriber.error(error),
+      complete: () => {
+        try {
+          if (last) subscriber.next(encode(last[0]));
+        } catch (error) {
+          return subscriber.error(error);
+        }
+        subscriber.complete();
+      },
+    });
+  });
 }
 
 /** Each router writes wildcards and reserved characters in its own way. */
@@ -54,12 +76,15 @@ function usePlatformPaths(controller: Contract, routes: readonly Route[], platfo
 
 const prepared = new WeakSet<ApplicationConfig>();
 
+class NeverThrown extends Error {}
+
 /**
- * Checks an application's exchange controllers and prepares its platform for them. It is an
- * interceptor only because Nest creates those for a controller without any module to import.
+ * Checks an application's exchange controllers and prepares its platform for them. It is a filter
+ * only because Nest creates those for a controller without any module to import, and because one
+ * that catches nothing costs a request nothing.
  */
-@Injectable()
-export class ExchangeHost implements NestInterceptor, OnModuleInit {
+@Catch(NeverThrown)
+export class ExchangeHost implements ExceptionFilter, OnModuleInit {
   /** Empty for every host but the application's first. */
   private readonly plans = new Map<Contract, ControllerPlan>();
 
@@ -105,8 +130,8 @@ export class ExchangeHost implements NestInterceptor, OnModuleInit {
     recordBodies(adapter, routes);
   }
 
-  intercept(_context: ExecutionContext, next: CallHandler): Observable<unknown> {
-    return next.handle();
+  catch(error: unknown): never {
+    throw error;
   }
 
   private choosePaths(): void {

@@ -28,7 +28,9 @@ export class ServerExchange {
   readonly incoming: IncomingMessage;
   readonly outgoing: ServerResponse;
   /** The controller's arguments, by position. */
-  arguments?: Promise<unknown[]>;
+  arguments?: unknown[];
+  /** The reading of the arguments, if it has to wait or has failed. */
+  reading?: Promise<unknown>;
   /** The status and headers that the controller returned. */
   head?: { status?: number; headers?: Readonly<Record<string, unknown>> };
   /** Set once the controller has returned a stream of items. */

@@ -1,7 +1,8 @@
 import type { IncomingMessage, Server } from 'node:http';
 import type { AbstractHttpAdapter } from '@nestjs/core';
+import { typeName } from '../../contract/contract.js';
 import { FORM_TYPE, JSON_TYPE, mediaTypeOf } from '../../http/codec/media-type.js';
-import { isBinary, typeName } from '../request/value-type.js';
+import { isBinary } from '../request/value-type.js';
 import { covers, TEXT_TYPE, type Route } from '../routing/route.js';
 import { isFastify } from './fastify.js';
 

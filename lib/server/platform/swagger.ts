@@ -1,5 +1,6 @@
+import { typeName } from '../../contract/contract.js';
 import { BYTES_TYPE, JSON_TYPE, mediaTypeOf } from '../../http/codec/media-type.js';
-import { isBinary, isList, itemType, typeName } from '../request/value-type.js';
+import { isBinary, isList, itemType } from '../request/value-type.js';
 import { offeredTypes } from '../response/negotiation.js';
 import { TEXT_TYPE, type Binding, type Route } from '../routing/route.js';
 

@@ -1,4 +1,5 @@
 import { BadRequestException, type NestInterceptor } from '@nestjs/common';
+import type { Observable } from 'rxjs';
 import type { ReceivedPart } from '../../http/codec/multipart-decoder.js';
 import { closeInStages } from '../platform/connection.js';
 import { checkAccept } from '../response/negotiation.js';
@@ -20,28 +21,33 @@ import { cookieDecode } from './text-decoder.js';
 import { convert, listAs, partsAs, type SentValue } from './value-converter.js';
 import { isList, propertyType } from './value-type.js';
 
+const CHANNELS = ['params', 'query', 'body'] as const;
 const PLACES: Partial<Record<string, string>> = { path: 'path variable', param: 'parameter' };
 
 /** A route's last interceptor: after the guards, and just before the pipes. */
 export const argumentsInterceptor: NestInterceptor = {
-  async intercept(context, next) {
+  intercept(context, next) {
     const exchange = ServerExchange.of(context.switchToHttp().getRequest())!;
     // Once only, though an outer interceptor may retry.
-    await (exchange.arguments ??= readArguments(exchange));
-    return exchange.supervise(next.handle());
+    if (!exchange.arguments) exchange.reading ??= readArguments(exchange);
+    const proceed = (): Observable<unknown> => exchange.supervise(next.handle());
+    return exchange.reading ? exchange.reading.then(proceed) : proceed();
   },
 };
 
-async function readArguments(exchange: ServerExchange): Promise<unknown[]> {
-  const { consumes } = exchange.route;
-  const body = new RequestBody(exchange);
-  if (body.present && !body.consumed) closeInStages(exchange.incoming, exchange.outgoing);
-  if (consumes && body.present) body.requireType(consumes);
-  checkAccept(exchange);
-  if (body.consumed) body.requireWhole();
-  const values = await new ArgumentsReader(exchange, body).read();
-  for (const channel of ['params', 'query', 'body'] as const) publish(exchange, channel, values);
-  return values;
+/** It gives a Promise only if it has to wait for the body, or has failed. */
+function readArguments(exchange: ServerExchange): Promise<unknown> | undefined {
+  try {
+    const { consumes } = exchange.route;
+    const body = new RequestBody(exchange);
+    if (body.present && !body.consumed) closeInStages(exchange.incoming, exchange.outgoing);
+    if (consumes && body.present) body.requireType(consumes);
+    checkAccept(exchange);
+    if (body.consumed) body.requireWhole();
+    return new ArgumentsReader(exchange, body).read();
+  } catch (error) {
+    return Promise.reject(error);
+  }
 }
 
 /** Puts converted values where `@Param()`, `@Query()` and `@Body()` find them, for the pipes. */
@@ -49,15 +55,33 @@ function publish({ route, request }: ServerExchange, channel: Channel, values: u
   const slots = route.slots.filter((slot) => slot.channel === channel);
   if (slots.length === 0) return;
   const whole = slots.find(({ key }) => key === undefined);
-  const holder = whole ? values[whole.index] : { ...(request[channel] as object) };
+  const holder = (whole ? values[whole.index] : copyOf(request[channel])) as Record<
+    string,
+    unknown
+  >;
   for (const { key, index } of slots) {
+    if (key === undefined) continue;
     // Beside a nameless parameter, the named ones must not show among its entries.
-    if (key !== undefined) define(holder as object, key, values[index], !whole);
+    if (whole) define(holder, key, values[index], false);
+    else put(holder, key, values[index]);
   }
-  define(request, channel, holder, true);
+  // On Express, `query` is a getter of the prototype.
+  const assignable = channel !== 'query' || Object.hasOwn(request, channel);
+  if (!assignable || !Reflect.set(request, channel, holder)) define(request, channel, holder, true);
 }
 
-/** Not an assignment, because `query` is a getter on Express. */
+/** A spread takes several times as long on the objects with no prototype that routers make. */
+function copyOf(source: unknown): object {
+  const copy: Record<string, unknown> = {};
+  for (const key of Object.keys(source ?? {})) put(copy, key, (source as typeof copy)[key]);
+  return copy;
+}
+
+function put(target: Record<string, unknown>, key: string, value: unknown): void {
+  if (key === '__proto__') define(target, key, value, true);
+  else target[key] = value;
+}
+
 function define(target: object, key: string, value: unknown, enumerable: boolean): void {
   Object.defineProperty(target, key, { value, enumerable, writable: true, configurable: true });
 }
@@ -67,44 +91,70 @@ class ArgumentsReader {
   private pairs?: Pair[];
   private cookies?: Map<string, string>;
   private parts?: ReceivedPart[];
+  private bodies?: Map<Binding, unknown>;
+  private readonly values: unknown[] = [];
 
   constructor(
     private readonly exchange: ServerExchange,
     private readonly body: RequestBody,
   ) {}
 
-  async read(): Promise<unknown[]> {
-    const values: unknown[] = [];
-    for (const slot of this.exchange.route.slots) values[slot.index] = await this.readSlot(slot);
-    return values;
+  /** Gives the exchange its arguments. It waits for the body only when a parameter's turn needs that. */
+  read(from = 0): Promise<unknown> | undefined {
+    const { exchange, values } = this;
+    const { slots } = exchange.route;
+    for (let at = from; at < slots.length; at++) {
+      const slot = slots[at]!;
+      for (const binding of slot.bindings) {
+        const loading = this.load(binding);
+        if (loading) return loading.then(() => this.read(at));
+      }
+      values[slot.index] = this.readSlot(slot);
+    }
+    for (const channel of CHANNELS) publish(exchange, channel, values);
+    exchange.arguments = values;
+    return undefined;
   }
 
-  private async readSlot({ bindings, defaulted }: Slot): Promise<unknown> {
+  /** Reads what the binding needs of the body, unless that has been read. */
+  private load(binding: Binding): Promise<unknown> | undefined {
+    const { body } = this;
+    if (binding.kind === 'body' && !this.bodies?.has(binding))
+      return readBody(body, binding).then((value) =>
+        (this.bodies ??= new Map()).set(binding, value),
+      );
+    if (binding.kind === 'part' && !this.parts)
+      return body.parts().then((parts) => (this.parts = parts));
+    if (binding.kind === 'param' && this.exchange.route.form && !this.pairs)
+      return body.pairs().then((pairs) => (this.pairs = pairs));
+    return undefined;
+  }
+
+  private readSlot({ bindings, defaulted }: Slot): unknown {
     const first = bindings[0]!;
     if (!first.options.field) {
-      const value = await this.readBinding(first);
+      const value = this.readBinding(first);
       return value === undefined && !defaulted ? emptyValue(first) : value;
     }
     const fields: [string, unknown][] = [];
     for (const binding of bindings) {
-      const value = await this.readBinding(binding);
+      const value = this.readBinding(binding);
       if (value !== undefined) fields.push([binding.options.field!, value]);
     }
     return Object.fromEntries(fields);
   }
 
-  private async readBinding(binding: Binding): Promise<unknown> {
+  private readBinding(binding: Binding): unknown {
     const { kind, name, type, options } = binding;
     const { request, incoming } = this.exchange;
     const place = PLACES[kind] ?? kind;
     const where = name === undefined ? `A ${place}` : `The ${place} ${name}`;
     switch (kind) {
       case 'body':
-        return readBody(this.body, binding);
+        return this.bodies!.get(binding);
       case 'part':
-        this.parts ??= await this.body.parts();
         return partsAs(
-          this.parts.filter((part) => part.name === name),
+          this.parts!.filter((part) => part.name === name),
           type,
           where,
           this.exchange,
@@ -121,13 +171,11 @@ class ArgumentsReader {
     }
     if (options.format) {
       const raw = { ...binding, type: String, options: { encoded: true } };
-      const text = await this.readNamed(raw, name!);
+      const text = this.readNamed(raw, name!);
       if (text !== undefined)
         return decodeFormat(convert(text, String, where) as string, binding, where);
     }
-    const sent = await (name === undefined
-      ? this.readRest(binding)
-      : this.readNamed(binding, name));
+    const sent = name === undefined ? this.readRest(binding) : this.readNamed(binding, name);
     if (sent !== undefined) return convert(sent, type, where);
     // A copy, so that no request changes the next one's default.
     if (options.default != null) return structuredClone(options.default);
@@ -135,10 +183,10 @@ class ArgumentsReader {
     return undefined;
   }
 
-  private async readNamed(binding: Binding, name: string): Promise<SentValue | undefined> {
+  private readNamed(binding: Binding, name: string): SentValue | undefined {
     const { kind, type, options } = binding;
     if (kind === 'path') return readVariable(this.exchange, name, binding);
-    if (kind === 'param') return readParam(await this.readPairs(), name, options.style, type);
+    if (kind === 'param') return readParam(this.readPairs(), name, options.style, type);
     if (kind === 'cookie') {
       const text = this.readCookies().get(name);
       if (text === undefined || options.encoded) return text;
@@ -151,12 +199,12 @@ class ArgumentsReader {
   }
 
   /** For a decorator with no name: whatever the named ones of its kind leave. */
-  private async readRest(binding: Binding): Promise<SentValue> {
+  private readRest(binding: Binding): SentValue {
     const { method, template, form } = this.exchange.route;
     const named = method.parameters.filter(({ kind, name }) => kind === binding.kind && name);
     if (binding.kind === 'param') {
       const fixed = form ? [] : template.query.flatMap(({ literals }) => parsePairs(literals[0]!));
-      const rest = (await this.readPairs()).filter(
+      const rest = this.readPairs().filter(
         ([key]) =>
           !fixed.some(([name]) => name === key) &&
           !named.some(({ name, options }) => belongsTo(key, name!, options.style)),
@@ -167,10 +215,7 @@ class ArgumentsReader {
     const entries = new Map<string, SentValue>();
     for (const key of this.namesOf(binding)) {
       if (named.some(({ name }) => fold(name!) === key)) continue;
-      const value = await this.readNamed(
-        { ...binding, type: propertyType(binding.type, key) },
-        key,
-      );
+      const value = this.readNamed({ ...binding, type: propertyType(binding.type, key) }, key);
       if (value !== undefined) entries.set(key, value);
     }
     return entries;
@@ -183,10 +228,9 @@ class ArgumentsReader {
     return [path, ...query].flatMap(({ variables }) => variables);
   }
 
-  private async readPairs(): Promise<Pair[]> {
-    return (this.pairs ??= this.exchange.route.form
-      ? await this.body.pairs()
-      : parsePairs(splitTarget(this.exchange)[1]));
+  /** Those of a form have been loaded. */
+  private readPairs(): Pair[] {
+    return (this.pairs ??= parsePairs(splitTarget(this.exchange)[1]));
   }
 
   private readCookies(): Map<string, string> {

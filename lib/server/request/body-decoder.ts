@@ -1,5 +1,6 @@
 import { UnsupportedMediaTypeException } from '@nestjs/common';
 import { defer, type Observable } from 'rxjs';
+import { typeName } from '../../contract/contract.js';
 import { CoApiError, InvalidValueError } from '../../errors/coapi-error.js';
 import { FORM_TYPE, isJson, isNdjson, isText } from '../../http/codec/media-type.js';
 import { toFormData } from '../../http/codec/multipart-decoder.js';
@@ -17,7 +18,7 @@ import {
   partsAsObject,
   textOfField,
 } from './value-converter.js';
-import { isBinary, isList, typeName } from './value-type.js';
+import { isBinary, isList } from './value-type.js';
 
 const LINE = 'A line of the body';
 

@@ -27,10 +27,9 @@ export function parseCookies(header: string): Map<string, string> {
 
 /** The pairs of a query or a form. */
 export function parsePairs(text: string): Pair[] {
-  return text
-    .split('&')
-    .filter(Boolean)
-    .map((pair) => splitPair(pair, formDecode));
+  const pairs: Pair[] = [];
+  for (const pair of text.split('&')) if (pair) pairs.push(splitPair(pair, formDecode));
+  return pairs;
 }
 
 function splitPair(pair: string, decodeName: (text: string) => string): Pair {
@@ -60,6 +59,7 @@ export function readParam(
   if (own.length === 0) return undefined;
   const separator = SEPARATORS[style];
   if (!separator || isScalar(type)) {
+    if (own.length === 1 && own[0]![0] === name) return formDecode(own[0]![1]);
     // The name itself may hold brackets.
     const renamed = own.map(([key, value]): Pair => [`_${key.slice(name.length)}`, value]);
     return readEntries(renamed, 'deepObject').get('_');

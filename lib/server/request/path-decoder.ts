@@ -29,7 +29,8 @@ export function readVariable(
 }
 
 function routedValue({ route, request: { params } }: ServerExchange, name: string): string {
-  return [params[route.path.names.get(name)!] ?? params['*'] ?? ''].flat().join('/');
+  const value = params[route.path.names.get(name)!] ?? params['*'] ?? '';
+  return Array.isArray(value) ? value.join('/') : String(value);
 }
 
 /**

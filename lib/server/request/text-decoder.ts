@@ -37,7 +37,7 @@ export function percentDecode(text: string): string {
 }
 
 export function formDecode(text: string): string {
-  return percentDecode(text.replaceAll('+', ' '));
+  return percentDecode(text.includes('+') ? text.replaceAll('+', ' ') : text);
 }
 
 /** Cookies that others have set need not be percent-encoded. */
@@ -47,7 +47,7 @@ export function cookieDecode(text: string): string {
 
 function tryPercentDecode(text: string): string | undefined {
   try {
-    return decodeURIComponent(text);
+    return text.includes('%') ? decodeURIComponent(text) : text;
   } catch {
     return undefined;
   }

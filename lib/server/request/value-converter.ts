@@ -1,11 +1,12 @@
 import { BadRequestException } from '@nestjs/common';
 import { from } from 'rxjs';
+import { typeName } from '../../contract/contract.js';
 import { isJson, isText } from '../../http/codec/media-type.js';
 import { fieldText, type ReceivedPart } from '../../http/codec/multipart-decoder.js';
 import type { ServerExchange } from '../server-exchange.js';
 import { GuardedObservable, readableOf } from './stream-guard.js';
 import { decodeText, notText, parseJson } from './text-decoder.js';
-import { isBinary, isList, itemType, propertyType, typeName } from './value-type.js';
+import { isBinary, isList, itemType, propertyType } from './value-type.js';
 
 /** A value as it was sent: text, a list, or an object's entries. */
 export type SentValue = string | SentValue[] | Map<string, SentValue>;

@@ -1,3 +1,5 @@
+import { typeName } from '../../contract/contract.js';
+
 const BINARY = [
   'Buffer',
   'Uint8Array',
@@ -7,12 +9,6 @@ const BINARY = [
   'Readable',
   'ReadableStream',
 ];
-
-/** By name, because a test runner's built-ins have another identity. `Object` means unknown. */
-export function typeName(type: unknown): string {
-  if (Array.isArray(type)) return 'Array';
-  return typeof type === 'function' ? type.name : 'Object';
-}
 
 export function isList(type: unknown): boolean {
   return typeName(type) === 'Array' || typeName(type) === 'Set';

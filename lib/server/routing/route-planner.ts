@@ -1,6 +1,7 @@
 import { RequestMethod } from '@nestjs/common';
 import { readContract } from '../../contract/contract-reader.js';
 import {
+  typeName,
   sendsParamsAsForm,
   type Contract,
   type MethodDescription,
@@ -14,7 +15,7 @@ import { suggestTypo } from '../../errors/nearest-name.js';
 import { builtIn } from '../../features/index.js';
 import { integer, size } from '../../schema/leaves.js';
 import { settingsIn } from '../../schema/schema.js';
-import { isBinary, propertyType, typeName } from '../request/value-type.js';
+import { isBinary, propertyType } from '../request/value-type.js';
 import { claimedPositions, VERSION_METADATA } from './nest-metadata.js';
 import { compilePath, type RoutePath } from './route-path.js';
 import {
