@@ -5,9 +5,11 @@ import { format } from 'prettier';
 import { benchCalls, benchHttp2 } from './calls/index.js';
 import { measureGenerator } from './generator.js';
 import { benchGrowth } from './growth/index.js';
+import { benchLoading } from './loading/index.js';
 import { benchMemory } from './memory/index.js';
 import { drawChart } from './report/chart.js';
 import { isMet, report } from './report/markdown.js';
+import { benchRoutes } from './routes/index.js';
 import { benchScale } from './scale/index.js';
 import { benchStreams } from './streams/index.js';
 
@@ -25,6 +27,8 @@ async function benchGenerator() {
 const PARTS = {
   calls: benchCalls,
   http2: benchHttp2,
+  routes: benchRoutes,
+  loading: benchLoading,
   memory: benchMemory,
   streams: benchStreams,
   scale: benchScale,

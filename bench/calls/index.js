@@ -3,26 +3,30 @@ import { median } from '../support/statistics.js';
 import { CONTENDERS, PROTOCOLS } from './contenders.js';
 import { WORK } from './work.js';
 
-const WARM_UP = 3000;
+const WARM_UP = { get: 3000, post: 1500, large: 500 };
 /** Short, so that no contender idles for long enough to close its connections. A large answer needs longer. */
-const ROUNDS = { get: [41, 250], post: [41, 250], large: [9, 1000] };
+const ROUNDS = { get: [15, 250], post: [7, 250], large: [3, 700] };
+/** Two processes that run the same code differ by up to a tenth, so each contender gets several. */
+const PROCESSES = 3;
 const BASELINE = '@nestjs/axios';
 
 /** The rounds of one kind of work. Contenders take turns, so that a drift of the machine hits all alike. */
-async function measure(callers, work) {
-  const rounds = new Map([...callers.keys()].map((name) => [name, []]));
-  for (const caller of callers.values()) await caller.ask('round', work, WARM_UP);
+async function measure(callers, work, rounds) {
+  for (const caller of callers.values()) await caller.ask('round', work, WARM_UP[work]);
   const [count, milliseconds] = ROUNDS[work];
   for (let round = 0; round < count; round++) {
     for (const [name, caller] of callers)
-      rounds.get(name).push(await caller.ask('round', work, milliseconds));
+      (rounds[name] ??= []).push(await caller.ask('round', work, milliseconds));
   }
-  const medians = (results) =>
-    Object.fromEntries(
-      ['rate', 'cpu', 'p99'].map((key) => [key, median(results.map((result) => result[key]))]),
-    );
-  return Object.fromEntries([...rounds].map(([name, results]) => [name, medians(results)]));
 }
+
+const mapValues = (object, map) =>
+  Object.fromEntries(Object.entries(object).map(([key, value]) => [key, map(value)]));
+
+const medians = (results) =>
+  Object.fromEntries(
+    ['rate', 'cpu', 'p99'].map((key) => [key, median(results.map((result) => result[key]))]),
+  );
 
 function tableOf(title, results, baseline) {
   const rows = Object.entries(results).map(([name, { rate, cpu, p99 }]) => [
@@ -42,18 +46,22 @@ function tableOf(title, results, baseline) {
 async function compete(serverFile, names, works) {
   const server = await startChild(serverFile);
   const callers = new Map();
-  const results = {};
+  const rounds = Object.fromEntries(works.map((work) => [work, {}]));
+  const stopCallers = () => Promise.all([...callers.values()].map((child) => child.stop()));
   try {
     const urls = await server.ask('start');
-    for (const name of names) {
-      callers.set(name, await startChild('calls/caller.js'));
-      await callers.get(name).ask('start', name, urls);
+    for (let turn = 0; turn < PROCESSES; turn++) {
+      await stopCallers();
+      for (const name of names) {
+        callers.set(name, await startChild('calls/caller.js'));
+        await callers.get(name).ask('start', name, urls);
+      }
+      for (const work of works) await measure(callers, work, rounds[work]);
     }
-    for (const work of works) results[work] = await measure(callers, work);
   } finally {
-    await Promise.all([server, ...callers.values()].map((child) => child.stop()));
+    await Promise.all([server.stop(), stopCallers()]);
   }
-  return results;
+  return mapValues(rounds, (byName) => mapValues(byName, medians));
 }
 
 /** Both protocols against one server of Node's, since canned bytes cannot speak HTTP/2. */
@@ -70,36 +78,38 @@ export async function benchHttp2() {
 export async function benchCalls(works = Object.keys(WORK)) {
   const results = await compete('calls/server.js', Object.keys(CONTENDERS), works);
   const { get } = results;
-  const cheaper = (name) => get[BASELINE].cpu / get[name].cpu;
-  const bypass = 'nestjs-coapi, bypassAxios';
+  const cheaper = (name, than = BASELINE) => get[than].cpu / get[name].cpu;
+  const check = (name, value, least) => ({
+    name: `CPU a small GET: ${name}`,
+    value,
+    unit: '×',
+    least,
+  });
   return {
     chart: Object.entries(get).map(([name, { cpu }]) => [name, cpu]),
     tables: works.map((work) => tableOf(WORK[work], results[work], BASELINE)),
     checks: [
-      {
-        name: `CPU a small GET: ${BASELINE} over the default path`,
-        value: cheaper('nestjs-coapi'),
-        unit: '×',
-        least: 3,
-      },
-      {
-        name: `CPU a small GET: ${BASELINE} over \`bypassAxios\``,
-        value: cheaper(bypass),
-        unit: '×',
-        least: 7,
-      },
-      {
-        name: 'Small GETs a second: `bypassAxios` over undici.request',
-        value: get[bypass].rate / get['undici.request'].rate,
-        unit: '×',
-        least: 0.7,
-      },
-      {
-        name: `CPU a small GET: ${BASELINE} over \`transport: 'node'\``,
-        value: cheaper("nestjs-coapi, transport: 'node'"),
-        unit: '×',
-        least: 1,
-      },
+      check(`${BASELINE} over the default`, cheaper('nestjs-coapi'), 8),
+      check(
+        "undici's `Agent.request` over the default",
+        cheaper('nestjs-coapi', 'undici Agent.request'),
+        0.9,
+      ),
+      check(
+        'the default over one with call options',
+        cheaper('nestjs-coapi, call options', 'nestjs-coapi'),
+        0.9,
+      ),
+      check(
+        `${BASELINE} over one with an Axios interceptor`,
+        cheaper('nestjs-coapi, Axios interceptor'),
+        4,
+      ),
+      check(
+        `${BASELINE} over \`transport: 'node'\``,
+        cheaper("nestjs-coapi, transport: 'node'"),
+        1,
+      ),
     ],
   };
 }
