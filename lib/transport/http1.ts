@@ -70,6 +70,8 @@ export class Http1Pool implements Pool {
 
 /** The longest that a timer can wait. */
 const FOREVER = 2 ** 31 - 1;
+/** The kernel takes this much in one write. TLS reports that late, even after a fast server's answer. */
+const SENT_AT_ONCE = 16_384;
 const ABANDONED = new Error('The request was abandoned');
 
 /** One HTTP/1.1 connection, which carries one transfer at a time through undici's lowest-level API. */
@@ -166,7 +168,8 @@ class Http1Connection implements Dispatcher.DispatchHandler {
   onResponseEnd(_controller: unknown, fields: ResponseHeaders): void {
     const [transfer, socket] = [this.#transfer, this.#socket!];
     const trailers = isEmpty(fields) ? undefined : fields;
-    const uploading = this.#upload?.readableEnded === false || socket.writableLength > 0;
+    const unsent = socket.writableLength > (this.#upload ? 0 : SENT_AT_ONCE);
+    const uploading = this.#upload?.readableEnded === false || unsent;
     if (transfer && uploading && !socket.destroyed) return this.#endEarly(transfer, trailers);
     // undici takes a reset for the close that ends a body with no length.
     const reset = this.#endsByClosing && socket.errored;

@@ -28,7 +28,7 @@ describe.each([
   it('trusts the configured CA, and keeps the connection', async () => {
     const api = apiAt(nginx.secure);
     const answers = [];
-    for (let call = 0; call < 10; call++) answers.push(await api.about());
+    for (let call = 0; call < 10; call++) answers.push(await api.about(), await api.aboutPost({}));
     expect(answers[0]).toMatchObject({ protocol, client: '', serverName: '' });
     expect(new Set(answers.map(({ connection }) => connection)).size).toBeLessThanOrEqual(2);
   });

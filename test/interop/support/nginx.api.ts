@@ -8,6 +8,11 @@ import {
 } from 'nestjs-coapi';
 
 export class NginxApi {
+  @PostExchange('/about')
+  aboutPost(@RequestBody() body): Promise<any> {
+    return remote(body);
+  }
+
   @GetExchange('/about')
   about(@CallOptions() options?): Promise<any> {
     return remote(options);
