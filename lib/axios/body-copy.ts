@@ -1,5 +1,6 @@
 import { Stream } from 'node:stream';
 import { types } from 'node:util';
+import { isPlain } from '../http/codec/text-value.js';
 
 /** Axios's copy of a plain object drops some keys and never ends on a cycle. It leaves other objects alone. */
 export function shieldFromCopy(body: unknown): unknown {
@@ -17,11 +18,6 @@ function survivesCopy(value: unknown, depth: number): boolean {
         !['__proto__', 'constructor', 'prototype'].includes(key) && survivesCopy(item, depth + 1),
     )
   );
-}
-
-function isPlain(value: object): boolean {
-  const prototype: unknown = Object.getPrototypeOf(value);
-  return prototype === null || Object.getPrototypeOf(prototype) === null;
 }
 
 function hasHiddenJsonForm(value: object): boolean {

@@ -1,4 +1,5 @@
 import { InvalidValueError } from '../errors/coapi-error.js';
+import { isPlain } from '../http/codec/text-value.js';
 import type { Configuration } from './configuration.js';
 import { variableName } from './setting-names.js';
 
@@ -86,7 +87,5 @@ function asText(value: unknown): string {
 /** An object literal with no methods: not an interceptor, a provider or their like. */
 export function isPlainData(value: unknown): value is object {
   if (typeof value !== 'object' || value === null) return false;
-  const prototype: unknown = Object.getPrototypeOf(value);
-  const plain = prototype === null || Object.getPrototypeOf(prototype) === null;
-  return plain && !Object.values(value).some((member) => typeof member === 'function');
+  return isPlain(value) && !Object.values(value).some((member) => typeof member === 'function');
 }

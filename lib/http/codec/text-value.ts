@@ -11,6 +11,12 @@ export function hasJsonForm(value: unknown): value is { toJSON(): unknown } {
   );
 }
 
+/** Whether the object is no instance of a class, whichever realm has made it. */
+export function isPlain(value: object): boolean {
+  const prototype: unknown = Object.getPrototypeOf(value);
+  return prototype === null || Object.getPrototypeOf(prototype) === null;
+}
+
 function dataOf(value: unknown): unknown {
   return hasJsonForm(value) ? value.toJSON() : value;
 }
