@@ -30,8 +30,6 @@ export interface AdapterTarget {
 
 /** The Axios adapter that puts a client's pipeline under its Axios instance. */
 export function createAxiosAdapter(target: AdapterTarget): AxiosAdapter {
-  const { pipeline } = target;
-
   return async (config: Config): Promise<AxiosResponse> => {
     const origin = config.coapi?.content;
     const call = origin?.call ?? directCall(target, config);
@@ -45,12 +43,13 @@ export function createAxiosAdapter(target: AdapterTarget): AxiosAdapter {
       accepted =
         !config.validateStatus ||
         config.validateStatus(status) ||
-        call.settings.acceptStatus.includes(status);
+        call.settings.acceptStatus.includes(status) ||
+        (origin !== undefined && call.isEmpty(status));
       const data =
         origin &&
         (isStreamed(origin.bodyType) || origin.bodyType === 'bytes' || !hasOwnDecoder(config))
-          ? readBody(call, response, origin.bodyType, accepted, pipeline.codecs)
-          : readLikeAxios(call, response, config, pipeline.codecs);
+          ? readBody(call, response, origin.bodyType, accepted)
+          : readLikeAxios(call, response, config);
 
       result = {
         status,

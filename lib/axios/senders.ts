@@ -6,6 +6,7 @@ import type { Call } from '../http/call.js';
 import { ClientRequest } from '../http/client-request.js';
 import { shieldStreams } from '../http/codec/byte-source.js';
 import { MultipartBody } from '../http/codec/multipart-encoder.js';
+import { serialize } from '../http/dto/serializer.js';
 import {
   directSender,
   isStreamed,
@@ -114,6 +115,8 @@ export function replacementSender(instance: AxiosInstance, pipeline: Pipeline): 
     const [baseURL, url] = completeUrl(draft, defaults, version);
     const headers = completeHeaders(draft, defaults, version);
     let data = draft.body;
+    if (!(data instanceof MultipartBody))
+      data = serialize(data, defaults.serialize, call.operation);
     if (data instanceof MultipartBody)
       ({ body: data, contentType: headers['content-type'] } = data.encode());
     const state = { call, attempt: undefined, signal: undefined, spellings: NO_SPELLINGS };

@@ -4,7 +4,8 @@ import axios, {
   type InternalAxiosRequestConfig,
 } from 'axios';
 import type { Call } from '../http/call.js';
-import { mediaTypeOf, type Codecs } from '../http/codec/media-type.js';
+import { decodeJson } from '../http/codec/json-decoder.js';
+import { mediaTypeOf } from '../http/codec/media-type.js';
 import { bytesOf, streamOf } from '../http/decoded-response.js';
 import type { ResponseHeaders } from '../http/headers.js';
 import type { ClientResponse } from '../http/interceptor.js';
@@ -32,7 +33,6 @@ export function readLikeAxios(
   call: Call,
   { headers, body }: ClientResponse,
   config: InternalAxiosRequestConfig,
-  codecs: Codecs,
 ): unknown {
   const { responseType, responseEncoding = 'utf8', parseReviver } = config;
   if (responseType === 'stream') return streamOf(call, body);
@@ -40,11 +40,14 @@ export function readLikeAxios(
   if (responseType === 'arraybuffer') return bytes;
   const text = bytes.toString(responseEncoding as BufferEncoding).replace(/^\uFEFF/, '');
   if ((responseType ?? 'json') !== 'json' || text === '' || hasOwnDecoder(config)) return text;
+  const { codecs } = call.settings;
   try {
     const codec = codecs.find(mediaTypeOf(headers['content-type']), 'decode');
     return codec
       ? codec.decode(bytes, String(headers['content-type']))
-      : JSON.parse(text, parseReviver);
+      : parseReviver && !codecs.bigIntegers
+        ? JSON.parse(text, parseReviver)
+        : decodeJson(text, codecs.bigIntegers, call.operation, parseReviver);
   } catch {
     return text;
   }

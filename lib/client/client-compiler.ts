@@ -1,9 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Contract, MethodDescription } from '../contract/contract.js';
+import { codecsOf, type Contract, type MethodDescription } from '../contract/contract.js';
 import { CONTRACT_OPTIONS, unknownOptions } from '../contract/method-checker.js';
 import { reportInvalid } from '../errors/coapi-error.js';
 import { didYouMean } from '../errors/nearest-name.js';
 import type { MethodInfo, Operation } from '../http/call.js';
+import { dtoOf, missingPeers } from '../http/dto/dto-schema.js';
 import { NO_SPELLINGS, withSpellings } from '../http/headers.js';
 import type { RequestDefaults } from '../http/request-draft.js';
 import { settingsIn } from '../schema/schema.js';
@@ -45,7 +46,7 @@ export function compileClient(
   const chain = chainOf(direct, settings, before?.chain);
   const methods = features.context.methods.map((method, at) => {
     const plan = compilePlan(method, environment, problems);
-    const layers = settingLayers(method, names);
+    const layers = settingLayers(method, names, settings.values);
     const own = reportInvalid(
       () => (layers.length > 0 ? settings.overlay(layers, placeholders) : settings),
       (reason) => problems.push(`${method.label}: ${reason}`),
@@ -56,28 +57,44 @@ export function compileClient(
         : didYouMean(key, [...CONTRACT_OPTIONS, ...names]);
       problems.push(`${method.label}: ${key} is no option.${cure}`);
     }
+    const install = dtoOf(method.options.schema) && missingPeers(true);
+    if (install)
+      problems.push(`${method.label}: a class as its schema needs more packages. Run ${install}.`);
     const info = methodInfo(api, plan.operation, method);
     return { plan, chain: chainOf(info, own ?? settings, before?.methods[at]!.chain) };
   });
+  const install = settings.values.serialize && missingPeers(false);
+  if (install)
+    problems.push(`${features.context.nameOf('serialize')} needs a package. Run ${install}.`);
   components.report(...problems, ...addressProblems(features.context, settings, methods));
   return { defaults: { ...defaults, call: chain.limits, chain: chain.send }, chain, methods };
 }
 
 function defaultsOf({ values, entries }: Settings): ClientDefaults {
-  const { baseUrl, headers = {}, query = {}, pathVariables = {}, versioning } = values;
+  const { baseUrl, headers = {}, query = {}, pathVariables = {}, versioning, serialize } = values;
   const names = entries.map(({ path, key }) => (path[0] === 'headers' ? key : undefined));
   const spellings = withSpellings(NO_SPELLINGS, [...names, versioning?.header]);
-  return { baseUrl, headers, spellings, query, pathVariables, versioning };
+  return { baseUrl, headers, spellings, query, pathVariables, versioning, serialize };
 }
 
 /** The settings among the options of a method and its classes, the weakest layer first. */
-function settingLayers({ layers, options }: MethodDescription, names: readonly string[]): object[] {
-  const strongest = options as Record<string, unknown>;
+function settingLayers(
+  method: MethodDescription,
+  names: readonly string[],
+  client: ClientValues,
+): object[] {
+  const strongest = method.options as Record<string, unknown>;
   if (names.every((name) => strongest[name] === undefined)) return [];
   // A class's `false` is only its methods' default. One that sets the option keeps the client's fields.
   const counts = ([name, value]: [string, unknown]): boolean =>
-    names.includes(name) && (value !== false || strongest[name] === false);
-  return layers.map((layer) => Object.fromEntries(Object.entries(layer).filter(counts)));
+    names.includes(name) && name !== 'codecs' && (value !== false || strongest[name] === false);
+  const layers = method.layers.map((layer) =>
+    Object.fromEntries(Object.entries(layer).filter(counts)),
+  );
+  // The client's codecs stay for the other media types.
+  return strongest.codecs
+    ? [...layers, { codecs: [...codecsOf(method), ...(client.codecs ?? [])] }]
+    : layers;
 }
 
 function methodInfo(api: Contract, operation: Operation, method?: MethodDescription): MethodInfo {

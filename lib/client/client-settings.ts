@@ -3,7 +3,7 @@ import type { CoApiCallError } from '../errors/call-errors.js';
 import { InvalidValueError } from '../errors/coapi-error.js';
 import { parseBaseUrl } from '../http/base-url.js';
 import type { CallSettings } from '../http/call.js';
-import type { Codec } from '../http/codec/media-type.js';
+import { Codecs } from '../http/codec/media-type.js';
 import { toText } from '../http/codec/text-value.js';
 import { headerName, headerValue } from '../http/headers.js';
 import type { Transport } from '../http/interceptor.js';
@@ -16,7 +16,6 @@ import {
   duration,
   flag,
   integer,
-  list,
   nameOrComponent,
   oneOf,
   size,
@@ -38,6 +37,7 @@ import type {
   ClientMode,
   HttpExchangeAdapterFactory,
 } from './exchange-adapter.js';
+import { perMethod, resultFields, type ResultSettings } from './result-settings.js';
 
 /** Changes a client's Axios instance, once, at start-up. */
 export interface HttpClientCustomizer {
@@ -47,7 +47,7 @@ export interface HttpClientCustomizer {
 type Scalar = string | number | boolean;
 
 /** The settings of a client that belong to no feature. */
-export interface CoreSettings extends ConnectionOptions {
+export interface CoreSettings extends ConnectionOptions, ResultSettings {
   /** `http://…`, `https://…`, or `lb://<service id>`, with an optional base path. */
   baseUrl?: string;
   /** Short for `baseUrl: 'lb://<serviceId>'`. */
@@ -88,10 +88,8 @@ export interface CoreSettings extends ConnectionOptions {
   customizers?: readonly (
     InstanceOrClass<HttpClientCustomizer> | HttpClientCustomizer['customize'] | string | symbol
   )[];
-  /** Encoders and decoders that go ahead of the built-in ones. */
-  codecs?: readonly Codec[];
-  /** Error statuses that resolve instead of failing. */
-  acceptStatus?: readonly number[];
+  /** Sends class instances through class-transformer, so that `@Expose` and `@Exclude` hold. */
+  serialize?: boolean;
   /** Gives the error that a failed call rejects with. */
   errorMapper?: (error: CoApiCallError) => Error;
   /** The proxy skips Axios even after the client's Axios instance has been used. */
@@ -110,6 +108,8 @@ export interface CoApiSettings {
   mode?: ClientMode;
   /** Logs each client's settings at start-up, and each attempt. */
   debug?: boolean;
+  /** How long closing waits for calls in flight. Default `2s`. */
+  shutdownTimeout?: Duration;
   /** For every client. */
   defaults?: ClientSettings;
   /** For the clients whose `group` names them. */
@@ -134,7 +134,6 @@ export const DEFAULT_LIMITS = {
 type Given<K extends keyof CoreSettings> = NonNullable<CoreSettings[K]>;
 
 const live = <S extends Schema>(schema: S): S => ({ ...schema, live: true });
-const perMethod = <S extends Schema>(schema: S): S => ({ ...schema, scope: 'method' });
 const perCall = <S extends Schema>(schema: S): S => ({ ...schema, scope: 'call' });
 
 const headerKey = checked((value) => headerName(toText(value)));
@@ -149,16 +148,6 @@ const serviceId = leaf((value): string => {
     'must be a name of letters, digits, dots, hyphens and underscores. For a URL, use baseUrl.',
   );
 });
-
-const codec = leaf(
-  (value): Codec => {
-    const { mediaType, encode, decode } = Object(value) as Partial<Codec>;
-    if (typeof mediaType === 'string' && typeof (encode ?? decode) === 'function')
-      return value as Codec;
-    throw new InvalidValueError('must have a mediaType, and an encode() or decode() method.');
-  },
-  { codeOnly: true },
-);
 
 const mode = oneOf('sync', 'reactive', 'auto');
 const hidden = { secret: true };
@@ -203,14 +192,14 @@ export const clientFields = {
   ),
   ...connectionFields,
   customizers: components<Given<'customizers'>[number]>('customize'),
-  codecs: list(codec),
-  acceptStatus: perMethod(list(integer(300, 599))),
+  ...resultFields,
+  serialize: flag,
   errorMapper: callback<Given<'errorMapper'>>('(error) => Error'),
   bypassAxios: flag,
 } satisfies FieldsOf<CoreSettings>;
 
 /** The settings at the top of the tree. */
-export const rootFields = { enabled: flag, mode, debug: flag };
+export const rootFields = { enabled: flag, mode, debug: flag, shutdownTimeout: duration };
 
 /** Most methods have their client's settings, and so share its limits. */
 const limitsByValues = new WeakMap<ClientValues, CallSettings>();
@@ -222,6 +211,9 @@ export function limitsOf(values: ClientValues): CallSettings {
   const limits = {
     ...DEFAULT_LIMITS,
     acceptStatus: values.acceptStatus ?? [],
+    emptyStatus: values.emptyStatus ?? [],
+    errors: values.errors,
+    codecs: new Codecs(values.codecs, values.bigIntegers),
     version: values.version,
   };
   for (const name of Object.keys(DEFAULT_LIMITS) as (keyof typeof DEFAULT_LIMITS)[])

@@ -17,7 +17,6 @@ import { InvalidValueError } from '../errors/coapi-error.js';
 import { Call, type CallSupervisor, type Operation } from '../http/call.js';
 import { Cancellation } from '../http/cancellation.js';
 import { asStream, shieldStreams } from '../http/codec/byte-source.js';
-import type { Codecs } from '../http/codec/media-type.js';
 import { CallContext, INBOUND, inboundRequests, type InboundRequest } from '../http/context.js';
 import { isStreamed, type BodyType, type Sender } from '../http/decoded-response.js';
 import { CallChains } from './call-options.js';
@@ -27,13 +26,12 @@ import type { ExchangeMethod } from './exchange-adapter.js';
 import type { Invocation } from './feature.js';
 import { compileRequest, type BuildRequest } from './request/request-builder.js';
 import { argumentError, type RequestPlan } from './request/request-plan.js';
-import { compileResultReader, type ResultReader } from './result-reader.js';
+import { compileResultReader, emptyResult, type ResultReader } from './result-reader.js';
 
 /** What the methods of one client share. */
 export interface InvokerParts {
   readonly supervisor: CallSupervisor;
   readonly components: Components;
-  readonly codecs: Codecs;
   /** The settings that a call may give. */
   readonly callSettings: readonly string[];
   readonly errorMapper?: (error: CoApiCallError) => unknown;
@@ -184,7 +182,8 @@ export class MethodInvoker implements ExchangeMethod {
         await supervisor.run(wait, undefined, () => components.whenReady(wait));
       }
       const result = await pass(0, first);
-      return subscription ? result : await this.#settle(result);
+      const empty = result === undefined && chain.limits.emptyStatus.length > 0;
+      return subscription || empty ? result : await this.#settle(result);
     } catch (error) {
       throw failures.has(error) ? this.#map(error) : error;
     } finally {
@@ -201,7 +200,7 @@ export class MethodInvoker implements ExchangeMethod {
 
   async #call(caller: Caller, args: readonly unknown[]): Promise<unknown> {
     const { compiled, chain, subscription, failures } = caller;
-    const { supervisor, codecs, sender } = this.parts;
+    const { supervisor, sender } = this.parts;
     const call = new Call(chain.method, chain.limits, isStreamed(this.#bodyType), caller.context);
     if (subscription?.aborted) call.abort(subscription.reason);
     const cancel = subscription && ((reason: unknown) => call.abort(reason));
@@ -212,9 +211,10 @@ export class MethodInvoker implements ExchangeMethod {
       const response = await supervisor.run(call, draft.signal, () =>
         sender(call, draft, this.#bodyType),
       );
+      if (call.isEmpty(response.status)) return emptyResult(this.method.options, response);
       if (this.#readResult === undefined) {
         const mapError = (error: unknown): unknown => this.#map(error);
-        this.#readResult = compileResultReader(this.method.options, codecs, mapError) ?? null;
+        this.#readResult = compileResultReader(this.method.options, mapError) ?? null;
       }
       const result = this.#readResult ? this.#readResult(call, response) : response.data;
       return this.method.options.schema ? await result : result;

@@ -1,10 +1,10 @@
 import { Readable } from 'node:stream';
-import type { ExchangeOptions, StandardSchema } from '../contract/exchange-options.js';
+import type { ExchangeOptions } from '../contract/exchange-options.js';
 import { CoApiDecodeError } from '../errors/call-errors.js';
 import { redactorOf } from '../errors/redaction.js';
 import type { Call } from '../http/call.js';
-import type { Codecs } from '../http/codec/media-type.js';
 import { isSuccess, type DecodedResponse } from '../http/decoded-response.js';
+import { validatorOf, type Validate } from '../http/dto/dto-schema.js';
 import { plainHeaders } from '../http/headers.js';
 import { readItems } from '../http/stream/item-reader.js';
 
@@ -14,10 +14,10 @@ export type ResultReader = (call: Call, decoded: DecodedResponse) => unknown;
 /** Nothing where the decoded body is the result. */
 export function compileResultReader(
   options: ExchangeOptions,
-  codecs: Codecs,
   mapError: (error: unknown) => unknown,
 ): ResultReader | undefined {
-  const { returns = 'body', responseType, schema } = options;
+  const { returns = 'body', responseType } = options;
+  const schema = options.schema && validatorOf(options.schema);
   if (returns === 'void') return () => undefined;
   if (returns === 'headers') return (_call, { headers }) => plainHeaders(headers);
 
@@ -32,7 +32,6 @@ export function compileResultReader(
         contentType: headers['content-type'],
         body: isSuccess(status) ? (data as Readable) : Readable.from([]),
         type: responseType,
-        codecs,
         check: schema && ((item) => checkSchema(schema, item, call, status)),
         mapError,
       });
@@ -49,16 +48,25 @@ export function compileResultReader(
   });
 }
 
+/** The result for one of the method's `emptyStatus`. */
+export function emptyResult({ returns }: ExchangeOptions, response: DecodedResponse): unknown {
+  const { status, headers, data } = response;
+  if (data instanceof Readable) data.destroy();
+  return returns === 'entity'
+    ? { status, headers: plainHeaders(headers), body: undefined }
+    : undefined;
+}
+
 const ISSUES_IN_MESSAGE = 3;
 
 /** What the schema makes of the value. Of its issues, only messages and paths are kept: the rest may quote the body. */
 async function checkSchema(
-  schema: StandardSchema,
+  validate: Validate,
   value: unknown,
   call: Call,
   status: number,
 ): Promise<unknown> {
-  const result = await schema['~standard'].validate(value);
+  const result = await validate(value);
   if (!result.issues) return result.value;
   const redact = redactorOf(call.secrets);
   const issues = Array.from(result.issues, ({ message, path = [] }) => ({

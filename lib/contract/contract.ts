@@ -85,6 +85,11 @@ export function hasParameter({ parameters }: MethodDescription, kind: ParameterK
   return false;
 }
 
+/** The `codecs` options of the method and its classes, which add up: the method's own come first. */
+export function codecsOf({ layers }: MethodDescription): unknown[] {
+  return layers.toReversed().flatMap((layer): unknown => Reflect.get(layer, 'codecs') ?? []);
+}
+
 /** Whether the method's `@RequestParam`s are the fields of a form body instead of the query. */
 export function sendsParamsAsForm(method: MethodDescription): boolean {
   const { contentType, method: verb = '' } = method.options;

@@ -33,16 +33,14 @@ export interface ContractOptions {
   returns?: Returns;
   /** How the body is read. Default `auto`: by its media type. */
   responseType?: ResponseType;
-  /** Checks the body, or each item of a stream. */
-  schema?: StandardSchema;
+  /** Checks the body, or each item of a stream, and gives the result. */
+  schema?: ResultSchema;
 }
 
 /** The options of `@HttpExchange` and its shortcuts. A method's beat its class's. Features add theirs. */
 export interface ExchangeOptions extends ContractOptions {
   /** The API version, placed as the client's `versioning` says. */
   version?: string | number;
-  /** Error statuses that resolve instead of failing. */
-  acceptStatus?: readonly number[];
   /** The deadline of the whole call. */
   timeout?: Duration;
 }
@@ -53,6 +51,16 @@ export interface ResponseEntity<T = unknown> {
   /** By lower-case name. Only `set-cookie` is a list. */
   headers: Record<string, string | string[] | undefined>;
   body: T;
+}
+
+/** A class whose instances class-transformer builds, and class-validator checks. */
+export type DtoClass = new (...args: never[]) => object;
+
+/** A Standard Schema or a DTO class; in brackets, a list of those. */
+export type ResultSchema = StandardSchema | DtoClass | readonly [StandardSchema | DtoClass];
+
+export function isStandardSchema(value: unknown): value is StandardSchema {
+  return typeof Object(value)['~standard']?.validate === 'function';
 }
 
 /** A validator that follows Standard Schema 1, as those of Zod, Valibot and ArkType do. */

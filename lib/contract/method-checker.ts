@@ -7,7 +7,12 @@ import {
   type ParameterDescription,
   type ParameterKind,
 } from './contract.js';
-import { RESPONSE_TYPES, RETURNS, type ContractOptions } from './exchange-options.js';
+import {
+  isStandardSchema,
+  RESPONSE_TYPES,
+  RETURNS,
+  type ContractOptions,
+} from './exchange-options.js';
 import { PARAM_STYLES, VALUE_FORMATS } from './parameter-options.js';
 
 /** What is wrong with an option's value, as the rest of a sentence. */
@@ -21,6 +26,11 @@ const choiceOf =
     !choices.includes(value as string) &&
     `cannot be ${JSON.stringify(value)}. Use one of ${choices.join(', ')}.`;
 
+/** `String`, `Date` and their like are classes too, but no DTOs. */
+const isItemSchema = (value: unknown): boolean =>
+  isStandardSchema(value) ||
+  (typeof value === 'function' && value.prototype && !/\[native code]\s*}$/.test(String(value)));
+
 const OPTION_CHECKS: Record<keyof ContractOptions, Check> = {
   url: textOption,
   method: textOption,
@@ -30,8 +40,9 @@ const OPTION_CHECKS: Record<keyof ContractOptions, Check> = {
   returns: choiceOf(RETURNS),
   responseType: choiceOf(RESPONSE_TYPES),
   schema: (value) =>
-    typeof Object(value)['~standard']?.validate !== 'function' &&
-    'is not a Standard Schema. Use one from Zod, Valibot, ArkType or their like.',
+    !isItemSchema(Array.isArray(value) && value.length === 1 ? value[0] : value) &&
+    'is not a Standard Schema or a DTO class, nor one of them in brackets. Use one from Zod, ' +
+      'Valibot, ArkType or their like, or a class of your own.',
 };
 
 /** The exchange options that are not settings. */
@@ -122,6 +133,13 @@ function checkCombination(method: MethodDescription, report: Report): void {
         `has a @RequestPart, but contentType ${options.contentType}. Set it to multipart/form-data.`,
       );
     }
+  }
+  const styled = parameters.find(({ kind, options }) => kind === 'body' && options.style);
+  if (styled && !/form-urlencoded|\$\{/i.test(options.contentType ?? '')) {
+    report(
+      'has a style, which only a form takes. Set contentType to application/x-www-form-urlencoded.',
+      styled,
+    );
   }
   if (hasParameter(method, 'url') && hasParameter(method, 'baseUrl'))
     report('has both @RequestUrl and @BaseUrl. Keep one.');

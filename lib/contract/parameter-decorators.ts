@@ -2,6 +2,7 @@ import type { Duration } from '../schema/leaves.js';
 import type { ParameterDescription, ParameterKind } from './contract.js';
 import { addMetadata, PARAMETER_METADATA } from './metadata.js';
 import type {
+  CookieValueOptions,
   OptionalValueOptions,
   PathVariableOptions,
   RequestBodyOptions,
@@ -34,7 +35,7 @@ export const RequestParam = valueDecorator<RequestParamOptions>('param');
 /** A header. */
 export const RequestHeader = valueDecorator<OptionalValueOptions>('header');
 /** A cookie. */
-export const CookieValue = valueDecorator<OptionalValueOptions>('cookie');
+export const CookieValue = valueDecorator<CookieValueOptions>('cookie');
 
 /** The body: an object, text, bytes, a `Blob`, a form, a stream, an async iterable or an Observable. */
 export function RequestBody(options?: RequestBodyOptions): ParameterDecorator {

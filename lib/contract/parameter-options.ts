@@ -1,7 +1,23 @@
-export const PARAM_STYLES = ['repeat', 'comma', 'space', 'pipe', 'brackets', 'deepObject'] as const;
+export const PARAM_STYLES = [
+  'repeat',
+  'comma',
+  'space',
+  'pipe',
+  'brackets',
+  'deepObject',
+  'dots',
+  'indexed',
+] as const;
 
 /** How a list or an object is written in a query or a form. */
 export type ParamStyle = (typeof PARAM_STYLES)[number];
+
+/** Whether the style writes what is inside a value into its name. */
+export function isNested(
+  style: ParamStyle | undefined,
+): style is 'deepObject' | 'dots' | 'indexed' {
+  return style === 'deepObject' || style === 'dots' || style === 'indexed';
+}
 
 /** `String`, `Number`, `Boolean`, `BigInt`, `Date`, `Object`, a class, or the types of properties. */
 export type ValueType =
@@ -43,6 +59,8 @@ export interface ValueOptions {
 export interface RequestBodyOptions extends Pick<ValueOptions, 'type'> {
   /** A string or `null` is a value to write as JSON, not finished text or a missing body. */
   format?: 'json';
+  /** How a form's lists and objects are written. Default `deepObject`. */
+  style?: ParamStyle;
 }
 
 /** The options of `@PathVariable`. */
@@ -53,12 +71,18 @@ export interface PathVariableOptions extends ValueOptions {
   encoded?: boolean;
 }
 
-/** The options of `@RequestHeader` and `@CookieValue`. */
+/** The options of `@RequestHeader`. */
 export interface OptionalValueOptions extends ValueOptions {
   /** Sent when the argument is `null` or `undefined`. */
   default?: unknown;
   /** Fails the call when there is no value. */
   required?: boolean;
+}
+
+/** The options of `@CookieValue`. */
+export interface CookieValueOptions extends OptionalValueOptions {
+  /** The value is sent, or received, as it is: nothing is percent-encoded or decoded. */
+  encoded?: boolean;
 }
 
 /** The options of `@RequestParam`. */

@@ -182,6 +182,9 @@ export class CoApiResponseError<Body = unknown> extends CoApiCallError {
   }
 }
 
+/** A subclass of `CoApiResponseError`, for the `errors` setting. */
+export type ResponseErrorClass = new (...args: never[]) => CoApiResponseError;
+
 registerErrors({
   CoApiCallError,
   CoApiArgumentError,

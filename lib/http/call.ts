@@ -7,8 +7,10 @@ import {
   CoApiTimeoutError,
   CoApiUnavailableError,
   type CallInfo,
+  type ResponseErrorClass,
 } from '../errors/call-errors.js';
 import { Cancellation } from './cancellation.js';
+import type { Codecs } from './codec/media-type.js';
 import { CallContext, type ContextKey } from './context.js';
 import type { ResponseHeaders } from './headers.js';
 import { secretsOf, type RequestHead } from './request-secrets.js';
@@ -32,7 +34,7 @@ export interface Operation {
   readonly urlTemplate?: string;
 }
 
-/** The limits of one call. Times are milliseconds; 0 is no limit. */
+/** The limits of one call, and how its answer is read. Times are milliseconds; 0 is no limit. */
 export interface CallSettings {
   readonly timeout: number;
   readonly connectTimeout: number;
@@ -41,6 +43,10 @@ export interface CallSettings {
   readonly maxItemSize: number;
   readonly maxRedirects: number;
   readonly acceptStatus: readonly number[];
+  readonly emptyStatus: readonly number[];
+  /** By status, such as `402`, or by class, such as `5xx`. */
+  readonly errors?: Readonly<Record<string, ResponseErrorClass | null>>;
+  readonly codecs: Codecs;
   readonly version?: string;
 }
 
@@ -139,7 +145,13 @@ export class Call extends Cancellation {
 
   /** Whether the status is a result instead of an error. */
   accepts(status: number): boolean {
-    return (status >= 200 && status < 300) || this.settings.acceptStatus.includes(status);
+    if (status >= 200 && status < 300) return true;
+    return this.settings.acceptStatus.includes(status) || this.isEmpty(status);
+  }
+
+  /** Whether the status stands for no result. */
+  isEmpty(status: number): boolean {
+    return this.settings.emptyStatus.includes(status);
   }
 
   /** Whether the error is this call's own, and not that of a call made by an interceptor. */
@@ -197,9 +209,6 @@ function expire(call: Call, timeout: number): void {
   call.abort(new CoApiTimeoutError('timeout', timeout, call.describe(unanswered?.request)));
 }
 
-/** How long closing waits for calls in flight before it cancels them. */
-const GRACE_PERIOD = 2000;
-
 /** Runs a client's calls against their deadlines and signals, and sees them out when it closes. */
 export class CallSupervisor {
   /** Not a `Set`: its discarded tables would keep finished calls alive into the old generation. */
@@ -242,18 +251,19 @@ export class CallSupervisor {
     });
   }
 
-  close(): Promise<void> {
-    return (this.#closing ??= this.#drain());
+  /** Calls in flight are cancelled after `grace` milliseconds. */
+  close(grace: number): Promise<void> {
+    return (this.#closing ??= this.#drain(grace));
   }
 
-  async #drain(): Promise<void> {
+  async #drain(grace: number): Promise<void> {
     if (this.#freeSlots.length === this.#slots.length) return;
     const timer = setTimeout(() => {
       for (const call of this.#slots)
         call?.abort(
           new CoApiUnavailableError('the client was closed before the call ended', call.describe()),
         );
-    }, GRACE_PERIOD);
+    }, grace);
     await new Promise<void>((resolve) => (this.#onIdle = resolve));
     clearTimeout(timer);
   }

@@ -1,11 +1,11 @@
 import { Readable } from 'node:stream';
 import type { ResponseType } from '../contract/exchange-options.js';
 import { CoApiResponseError } from '../errors/call-errors.js';
-import { InvalidValueError } from '../errors/coapi-error.js';
+import { InvalidValueError, logger } from '../errors/coapi-error.js';
+import { describeFailure } from '../errors/redaction.js';
 import type { Call } from './call.js';
-import { decodeBody, decodeError, decodeLeniently } from './codec/body-decoder.js';
+import { decodeBody, decodeError, decodeLeniently, NOT_JSON } from './codec/body-decoder.js';
 import { asBytes } from './codec/byte-source.js';
-import type { Codecs } from './codec/media-type.js';
 import { plainHeaders, type ResponseHeaders } from './headers.js';
 import type { ClientResponse } from './interceptor.js';
 import type { Pipeline, RequestDraft } from './request-draft.js';
@@ -59,10 +59,11 @@ export function readBody(
   response: ClientResponse,
   bodyType: BodyType,
   accepted: boolean,
-  codecs: Codecs,
 ): unknown {
   const { status, headers, body } = response;
-  if (accepted && bodyType === 'none') return undefined;
+  const { codecs } = call.settings;
+  if (call.isEmpty(status) && body instanceof Readable) return void streamOf(call, body).destroy();
+  if (call.isEmpty(status) || (accepted && bodyType === 'none')) return undefined;
   if (accepted && isStreamed(bodyType)) return streamOf(call, body);
   const bytes = bytesOf(body);
   const contentType = headers['content-type'];
@@ -72,14 +73,16 @@ export function readBody(
     !accepted ||
     (bodyType === 'auto' && !isSuccess(status))
   ) {
-    return decodeLeniently(bytes, contentType, codecs);
+    return decodeLeniently(bytes, contentType, codecs, call.operation);
   }
   try {
-    return decodeBody(bytes, contentType, bodyType, codecs);
+    return decodeBody(bytes, contentType, bodyType, codecs, call.operation);
   } catch (error) {
-    throw error instanceof InvalidValueError
-      ? decodeError(call, status, error.message, bytes)
-      : error;
+    if (!(error instanceof InvalidValueError)) throw error;
+    // Spring labels a String or a byte[] as the first type that the request accepts.
+    const mislabelled = error.message === NOT_JSON && bodyType === 'auto';
+    const cure = mislabelled ? " (if it is text or bytes, set the method's responseType)" : '';
+    throw decodeError(call, status, error.message + cure, bytes);
   }
 }
 
@@ -89,7 +92,16 @@ export function responseError(
   { status, headers, data }: DecodedResponse,
 ): CoApiResponseError {
   const response = { status, headers: plainHeaders(headers), body: data };
-  return new CoApiResponseError(response, call.describe(), call.secrets);
+  const args = [response, call.describe(), call.secrets] as const;
+  const { errors } = call.settings;
+  const own = errors?.[status] ?? errors?.[`${Math.floor(status / 100)}xx`];
+  try {
+    if (own) return Reflect.construct(own, args) as CoApiResponseError;
+  } catch (error) {
+    // The caller must still learn the status, whatever body its class has tripped over.
+    logger.error(`new ${own!.name}() failed: ${describeFailure(error, call.secrets)}`);
+  }
+  return new CoApiResponseError(...args);
 }
 
 /** Sends straight down the pipeline, without Axios. */
@@ -102,7 +114,7 @@ export function directSender(pipeline: Pipeline): Sender {
       const decoded = {
         status,
         headers,
-        data: readBody(call, response, bodyType, accepted, pipeline.codecs),
+        data: readBody(call, response, bodyType, accepted),
       };
       if (accepted) return decoded;
       throw responseError(call, decoded);

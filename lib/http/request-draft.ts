@@ -7,10 +7,10 @@ import { originOf, sameOrigin } from './base-url.js';
 import type { Call, CallSettings } from './call.js';
 import { ClientRequest, type Encoded } from './client-request.js';
 import { encodeBody } from './codec/body-encoder.js';
-import type { Codecs } from './codec/media-type.js';
 import { addPairs } from './codec/pair-encoder.js';
 import { encodeComponent } from './codec/text-value.js';
 import { ContextKey } from './context.js';
+import { serialize } from './dto/serializer.js';
 import { headerValue, type Spellings } from './headers.js';
 import type { ClientResponse, ExchangeHandler } from './interceptor.js';
 
@@ -92,6 +92,7 @@ export interface RequestDefaults {
   readonly query: Readonly<Record<string, unknown>>;
   readonly pathVariables: Readonly<Record<string, string | null>>;
   readonly versioning?: VersioningSettings;
+  readonly serialize?: boolean;
   readonly call: CallSettings;
   /** The chain of the requests that no method makes. */
   readonly chain: ExchangeHandler;
@@ -181,7 +182,6 @@ export class Pipeline {
   constructor(
     /** Replaced when the configuration changes. */
     public defaults: RequestDefaults,
-    readonly codecs: Codecs,
   ) {}
 
   /** May throw at once, for a request that cannot be sent. */
@@ -214,7 +214,9 @@ export class Pipeline {
       };
       if (draft.body === undefined || draft.body === null) return start(checkLength(call, headers));
       subject = 'the body: ';
-      const encoded = encodeBody(draft.body, headers['content-type'], this.codecs, call);
+      const toData = (value: unknown): unknown =>
+        serialize(value, this.defaults.serialize, call.operation);
+      const encoded = encodeBody(draft.body, headers['content-type'], call, toData);
       if (!('then' in encoded)) return start(checkLength(call, headers, encoded));
       return encoded.then((ready) => checkLength(call, headers, ready)).then(start, refuse);
     } catch (error) {

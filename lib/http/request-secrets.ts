@@ -12,12 +12,17 @@ export interface RequestHead {
   readonly headers: RequestHeaders;
 }
 
+/** Whether a request's header of this lower-case name never holds a secret. */
+export function isHarmlessHeader(name: string): boolean {
+  return HARMLESS_HEADER.test(name);
+}
+
 /** The values of a request that must not show in an error or a log, however a server echoes them. */
 export function secretsOf(request: RequestHead | undefined): string[] {
   if (!request) return [];
   const values: string[] = [];
   for (const [name, value] of Object.entries(request.headers)) {
-    if (HARMLESS_HEADER.test(name)) continue;
+    if (isHarmlessHeader(name)) continue;
     values.push(value);
     if (name === 'cookie') values.push(...valuesOfPairs(value, /;\s*/));
     if (name.endsWith('authorization')) values.push(...credentialsOf(value));

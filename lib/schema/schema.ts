@@ -103,5 +103,6 @@ export function isLive(schema: Schema): boolean {
 }
 
 export function isCodeOnly(schema: Schema | undefined): boolean {
+  if (schema?.kind === 'dictionary') return isCodeOnly(schema.value);
   return schema?.kind === 'leaf' && schema.codeOnly === true;
 }

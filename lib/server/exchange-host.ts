@@ -20,6 +20,7 @@ import { admitAllBodies, isFastify } from './platform/fastify.js';
 import { ResponseWriter } from './response/response-writer.js';
 import { streamResponse } from './response/stream-responder.js';
 import { CONTROLLER_PLAN, ROUTE, type ControllerPlan, type Route } from './routing/route.js';
+import { dispatchVariants } from './routing/route-variants.js';
 import { ServerExchange } from './server-exchange.js';
 
 /** The outermost interceptor: encodes an exchange route's result. Other routes pass through. */
@@ -116,7 +117,7 @@ export class ExchangeHost implements ExceptionFilter, OnModuleInit {
   onModuleInit(): void {
     const adapter = this.host.httpAdapter;
     if (!adapter || this.plans.size === 0) return;
-    const routes = [...this.plans.values()].flatMap((plan) => plan.routes);
+    const { routes } = this;
     const unportable = routes.filter(({ path }) => path.fastify === undefined);
     if (isFastify(adapter) && unportable.length > 0) {
       throw new CoApiDefinitionError(
@@ -134,9 +135,14 @@ export class ExchangeHost implements ExceptionFilter, OnModuleInit {
     throw error;
   }
 
+  private get routes(): Route[] {
+    return [...this.plans.values()].flatMap((plan) => plan.routes);
+  }
+
   private choosePaths(): void {
     const platform = this.host.httpAdapter.getType();
     for (const [controller, { routes }] of this.plans)
       usePlatformPaths(controller, routes, platform);
+    dispatchVariants(this.host.httpAdapter, this.routes);
   }
 }

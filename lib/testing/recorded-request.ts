@@ -29,8 +29,6 @@ export interface RecordedRequest {
   readonly bytes: Buffer;
 }
 
-const BUILT_IN = new Codecs();
-
 /** Reads the request to the end of its body. */
 export async function recordRequest(request: ClientRequest): Promise<RecordedRequest> {
   const { operation, method, url, headers } = request;
@@ -38,6 +36,7 @@ export async function recordRequest(request: ClientRequest): Promise<RecordedReq
     const reason = `the body's stream failed: ${describeFailure(error)}`;
     throw new CoApiArgumentError(reason, request.call.describe(request));
   });
+  const { bigIntegers } = request.call.settings.codecs;
   const [, path, query = ''] = /^(?:[^/]*\/\/[^/?]*)?([^?]*)(?:\?(.*))?$/s.exec(url)!;
   return {
     client: operation.client,
@@ -47,7 +46,7 @@ export async function recordRequest(request: ClientRequest): Promise<RecordedReq
     path: path || '/',
     query: parsePairs(query),
     headers: { ...headers },
-    body: await decode(bytes, headers['content-type']),
+    body: await decode(bytes, new Codecs([], bigIntegers), headers['content-type']),
     bytes,
   };
 }
@@ -62,15 +61,15 @@ async function readAll(body: EncodedBody): Promise<Buffer> {
   );
 }
 
-async function decode(bytes: Buffer, contentType = ''): Promise<unknown> {
+async function decode(bytes: Buffer, builtIn: Codecs, contentType = ''): Promise<unknown> {
   if (bytes.length === 0) return undefined;
   const mediaType = mediaTypeOf(contentType);
   if (mediaType === FORM_TYPE) return parsePairs(bytes.toString());
   if (mediaType === 'multipart/form-data')
     return decodeMultipart(bytes, contentType).then(toFormData, () => bytes);
-  if (!isNdjson(mediaType)) return decodeLeniently(bytes, contentType, BUILT_IN);
+  if (!isNdjson(mediaType)) return decodeLeniently(bytes, contentType, builtIn);
   const lines = bytes.toString().split('\n').filter(Boolean);
-  return lines.map((line) => decodeLeniently(Buffer.from(line), JSON_TYPE, BUILT_IN));
+  return lines.map((line) => decodeLeniently(Buffer.from(line), JSON_TYPE, builtIn));
 }
 
 function parsePairs(text: string): RecordedRequest['query'] {

@@ -13,6 +13,8 @@ import {
   mediaTypeOf,
   NDJSON_TYPE,
 } from '../http/codec/media-type.js';
+import { dtoOf } from '../http/dto/dto-schema.js';
+import { serialize } from '../http/dto/serializer.js';
 import type { ResponseHeaders } from '../http/headers.js';
 import type { ClientResponse } from '../http/interceptor.js';
 import { encodeEvent } from '../http/stream/server-sent-event.js';
@@ -55,6 +57,8 @@ export function encodeResult(result: unknown, declaration: Declaration): Buffere
   if (types.isPromise(result)) {
     throw new InvalidValueError('the value is a Promise. Await it, or pass a function.');
   }
+  const [empty] = declaration.emptyStatus ?? [];
+  if (result === undefined && empty && returns !== 'void') return encodeResponse({ status: empty });
   if (returns === 'headers') return encodeResponse({ headers: result });
   const response = returns === 'entity' ? checkShape(result) : { body: result };
   const { body } = response;
@@ -70,7 +74,12 @@ export function encodeResult(result: unknown, declaration: Declaration): Buffere
     responseType === 'json' ||
     (responseType === 'auto' && isJson(mediaTypeOf(headers['content-type'])));
   if (!readAsJson) return encodeResponse(response);
-  return { ...headOf(response, JSON_TYPE), body: Buffer.from(toJson(body)) };
+  return { ...headOf(response, JSON_TYPE), body: Buffer.from(toJson(asSent(body, declaration))) };
+}
+
+/** An instance of the method's DTO class as a server would send it: under its exposed names. */
+function asSent(value: unknown, { schema }: Declaration = {}): unknown {
+  return serialize(value, dtoOf(schema) !== undefined);
 }
 
 /** A `StubResponse` as it comes off the wire. */
@@ -124,11 +133,11 @@ function toJson(value: unknown): string {
 /** A response that streams the source. An element that cannot be written goes to `onInvalid`. */
 export function encodeSequence(
   source: unknown,
-  responseType: ResponseType = 'stream',
+  declaration: Declaration | undefined,
   given: StubResponse,
   onInvalid: (error: unknown) => void,
 ): ClientResponse {
-  const format = FORMATS[responseType] ?? CHUNKS;
+  const format = FORMATS[declaration?.responseType ?? 'stream'] ?? CHUNKS;
   const head = headOf(given, format.contentType);
   if (format !== CHUNKS && head.headers['content-type'] !== format.contentType) {
     throw new InvalidValueError(
@@ -136,13 +145,14 @@ export function encodeSequence(
     );
   }
   // A list is checked before the response starts, so that the call itself fails.
-  if (Array.isArray(source)) source.forEach((element) => format.encode(element));
+  if (Array.isArray(source))
+    source.forEach((element) => format.encode(asSent(element, declaration)));
   const { elements, stream } = open(source);
   async function* chunks(): AsyncIterable<Buffer> {
     for await (const element of elements) {
       let chunk;
       try {
-        chunk = format.encode(element);
+        chunk = format.encode(asSent(element, declaration));
       } catch (error) {
         onInvalid(error);
         throw error;

@@ -15,7 +15,10 @@ export class CoApiMockError extends CoApiError {}
 registerErrors({ CoApiMockError });
 
 /** How a method reads its response. */
-export type Declaration = Pick<ExchangeOptions, 'returns' | 'responseType'>;
+export type Declaration = Pick<
+  ExchangeOptions,
+  'returns' | 'responseType' | 'schema' | 'emptyStatus'
+>;
 
 /** The requests that a stub is for. */
 export interface StubTarget {

@@ -97,7 +97,8 @@ export class Stub<Value = unknown, Item = unknown> {
     ...[value]: undefined extends Value ? [value?: Given<Value>] : [value: Given<Value>]
   ): this {
     const { declaration = {} } = this.#target;
-    if (this.#streams()) throw this.#mistake('its method streams. Use stream().');
+    const empty = value === undefined && declaration.emptyStatus?.length;
+    if (this.#streams() && !empty) throw this.#mistake('its method streams. Use stream().');
     return this.#addEncoded(value, (result) => encodeResult(result, declaration));
   }
 
@@ -109,7 +110,7 @@ export class Stub<Value = unknown, Item = unknown> {
     }
     const onInvalid = (error: unknown): void => this.#report(this.#failure(error));
     const encode = (sequence: unknown): ClientResponse =>
-      encodeSequence(sequence, declaration?.responseType, head, onInvalid);
+      encodeSequence(sequence, declaration, head, onInvalid);
     return this.#add((request) => this.#evaluate(source, request, encode));
   }
 

@@ -37,7 +37,10 @@ export function createSink(
 ): BodySink {
   const { call } = request;
   const plain = (target: SinkOwner): BodySink =>
-    call.streaming && call.accepts(status) && !(status >= 300 && status < 400)
+    call.streaming &&
+    call.accepts(status) &&
+    !call.isEmpty(status) &&
+    !(status >= 300 && status < 400)
       ? streamedSink(target, request, status, headers)
       : new BufferedSink(target, request, status, headers);
   const encoding = headers['content-encoding'];

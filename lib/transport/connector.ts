@@ -104,7 +104,8 @@ async function socksTunnel(socket: Socket, proxy: URL, server: URL): Promise<Soc
 }
 
 async function httpTunnel(socket: Socket, proxy: URL, server: URL): Promise<Socket> {
-  const { Client } = await loadFor(socket, import('undici'));
+  // Bun answers the package's bare name with a stub of its own.
+  const { Client } = await loadFor(socket, import('undici/index.js'));
   const authority = `${server.hostname}:${addressOf(server).port}`;
   // undici never sends the request if it is handed the socket synchronously.
   const client = new Client(proxy.origin, {

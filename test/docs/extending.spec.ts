@@ -1,20 +1,11 @@
 import { createHmac } from 'node:crypto';
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { jest } from '@jest/globals';
 import { GetExchange, remote } from 'nestjs-coapi';
 import { clientOf, startApp, startModule } from '../support/app.js';
 import { json, startServer } from '../support/server.js';
-import { examplesOf, readPage, root } from './examples.js';
-
-mkdirSync(join(root, '.cache'), { recursive: true });
-const folder = mkdtempSync(join(root, '.cache/docs-'));
-afterAll(() => rmSync(folder, { recursive: true }));
-
-function importPage(page) {
-  writeFileSync(join(folder, `${page}.ts`), examplesOf(readPage(`docs/${page}`)));
-  return import(join(folder, `${page}.ts`));
-}
+import { folder, importPage } from './import-page.js';
 
 const { AppModule, PortalApi, cookies, unwrap, hmac, file } = await importPage('extending.md');
 const { Audited, audited } = await importPage('interceptors.md');

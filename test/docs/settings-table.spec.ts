@@ -19,7 +19,7 @@ function rowsOf(heading) {
 
 function settingsOf({ fields = {} }, prefix = '') {
   return Object.entries(fields).flatMap(([name, schema]) => [
-    [prefix + name, Boolean(schema.codeOnly)],
+    [prefix + name, Boolean(schema.codeOnly ?? schema.value?.codeOnly)],
     ...settingsOf(schema, `${prefix}${name}.`),
   ]);
 }

@@ -58,8 +58,15 @@ export function cookieName(name: string): string {
 }
 
 /** A cookie's value, percent-encoded only where it has to be. Nothing for an empty list. */
-export function toCookieValue(value: unknown): string | undefined {
-  const items = itemsOf(value) ?? [value];
-  const encoded = items.map((item) => toText(item).replace(UNSAFE_IN_COOKIE, encodeURIComponent));
+export function toCookieValue(value: unknown, asItIs = false): string | undefined {
+  const list = itemsOf(value);
+  const encoded = (list ?? [value]).map((item) => {
+    const text = toText(item);
+    if (!asItIs) return text.replace(UNSAFE_IN_COOKIE, encodeURIComponent);
+    if (!/[^ -~]|;|^ | $/.test(text) && !(list && text.includes(','))) return text;
+    throw new InvalidValueError(
+      'the value holds a character that would change the cookie. Encode it, or remove `encoded`.',
+    );
+  });
   return encoded.length > 0 ? encoded.join(',') : undefined;
 }

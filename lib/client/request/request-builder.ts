@@ -1,3 +1,4 @@
+import { isObservable } from 'rxjs';
 import {
   describeParameter,
   type ParameterDescription,
@@ -9,8 +10,9 @@ import { parseUrlTemplate, type UrlTemplate } from '../../contract/url-template.
 import { InvalidValueError } from '../../errors/coapi-error.js';
 import { parseBaseUrl } from '../../http/base-url.js';
 import { MultipartBody, toParts, type Part } from '../../http/codec/multipart-encoder.js';
-import { addPairs } from '../../http/codec/pair-encoder.js';
-import { encodeComponent, entriesOf, toText } from '../../http/codec/text-value.js';
+import { addPairs, encodeForm } from '../../http/codec/pair-encoder.js';
+import { encodeComponent, entriesOf, hasEntries, toText } from '../../http/codec/text-value.js';
+import { serialize } from '../../http/dto/serializer.js';
 import { headerName, toHttpMethod, withSpellings } from '../../http/headers.js';
 import { RequestDraft } from '../../http/request-draft.js';
 import { callerHeaderName, cookieName, toCookieValue, toHeaderValue } from './header-values.js';
@@ -47,7 +49,7 @@ export type BuildRequest = (args: readonly unknown[]) => RequestDraft;
 /** Nothing in it can be a mistake, so it may wait for the method's first call. */
 export function compileRequest(plan: RequestPlan): BuildRequest {
   const template = parseUrlTemplate(plan.classUrl, plan.url);
-  const bindings = compileBindings(plan.method.parameters);
+  const bindings = compileBindings(plan);
   const path = compilePath(template);
   return (args) => {
     const draft = new RequestDraft(plan.httpMethod, Object.assign({}, plan.ownHeaders));
@@ -132,8 +134,10 @@ interface Binding {
 }
 
 /** A method's parameters, in the order in which a call applies them. */
-function compileBindings(parameters: readonly ParameterDescription[]): Binding[] {
-  return parameters.toSorted((a, b) => strengthOf(a) - strengthOf(b)).map(bind);
+function compileBindings(plan: RequestPlan): Binding[] {
+  return plan.method.parameters
+    .toSorted((a, b) => strengthOf(a) - strengthOf(b))
+    .map((parameter) => bind(parameter, plan));
 }
 
 /** Later handlers win: a named value beats the entries of a map, and call options beat both. */
@@ -142,10 +146,16 @@ function strengthOf({ kind, name }: ParameterDescription): number {
   return name === undefined && (kind === 'header' || kind === 'path') ? -1 : 0;
 }
 
-function bind(parameter: ParameterDescription): Binding {
-  const { field, required, default: fallback } = parameter.options;
+/** Any other body is serialized when it is encoded, after the Axios interceptors have seen it. */
+const SERIALIZED_KINDS: ParameterKind[] = ['path', 'param', 'header', 'cookie', 'part'];
+
+function bind(parameter: ParameterDescription, { defaults, operation }: RequestPlan): Binding {
+  const { field, required, default: fallback, style } = parameter.options;
+  const serialized = SERIALIZED_KINDS.includes(parameter.kind) || style !== undefined;
   const format = compileFormat(parameter);
-  const options = format ? { ...parameter.options, encoded: true } : parameter.options;
+  const options = format
+    ? { ...parameter.options, encoded: parameter.kind === 'path' }
+    : parameter.options;
   const handle = HANDLER_FACTORIES[parameter.kind]({ ...parameter, options });
   return {
     index: parameter.index,
@@ -153,6 +163,7 @@ function bind(parameter: ParameterDescription): Binding {
     apply(argument, builder) {
       let value = field === undefined ? argument : fieldOf(argument, field);
       if (fallback !== undefined) value ??= fallback;
+      if (serialized) value = serialize(value, defaults.serialize, operation);
       if (format) value = format(value);
       if (value !== null && value !== undefined) handle(value, builder);
       else if (required) throw new InvalidValueError('the value is required. Pass one.');
@@ -203,11 +214,6 @@ const putCallerHeader: Put = (name, value, builder) => {
   (builder.headerNames ??= []).push(name);
 };
 
-const putCookie: Put = (name, value, builder) => {
-  const text = toCookieValue(value);
-  if (text !== undefined) (builder.cookies ??= []).push(`${name}=${text}`);
-};
-
 /** The options that are settings have gone into the call's chain. */
 const putCallOptions: ParameterHandler = (value, builder) => {
   const { signal, headers } = value as CallOptions;
@@ -240,7 +246,11 @@ const HANDLER_FACTORIES: Record<ParameterKind, HandlerFactory> = {
       addPairs(pairs, key, value, options.style),
     ),
   header: ({ name }) => named(name, headerName, putHeader, putCallerHeader),
-  cookie: ({ name }) => named(name, cookieName, putCookie),
+  cookie: ({ name, options }) =>
+    named(name, cookieName, (key, value, builder) => {
+      const text = toCookieValue(value, options.encoded);
+      if (text !== undefined) (builder.cookies ??= []).push(`${key}=${text}`);
+    }),
   part:
     ({ name, options }) =>
     (value, builder) =>
@@ -249,7 +259,13 @@ const HANDLER_FACTORIES: Record<ParameterKind, HandlerFactory> = {
     ({ name }) =>
     (value, { draft }) =>
       (draft.attributes = { ...draft.attributes, [name!]: value }),
-  body: () => (value, builder) => (builder.draft.body = value),
+  body:
+    ({ options: { style } }) =>
+    (value, { draft }) => {
+      const fields =
+        style && hasEntries(value) && !isObservable(value) && !(Symbol.asyncIterator in value);
+      draft.body = fields && !(value instanceof URLSearchParams) ? encodeForm(value, style) : value;
+    },
   baseUrl: () => putBaseUrl,
   url: () => (value, builder) => (builder.url = toText(value)),
   method: () => (value, builder) => (builder.draft.method = toHttpMethod(value)),

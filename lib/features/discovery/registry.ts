@@ -89,6 +89,8 @@ export function createRegistry(
   const common: ClientSettings = {
     timeout,
     tls,
+    // Nothing that is read from a registry is that large, and no user could turn the warning off.
+    bigIntegers: 'number',
     // A redirect could take a login's password elsewhere.
     maxRedirects: 0,
     // Where there is another server, asking that one is the retry.

@@ -2,7 +2,8 @@ import { isUtf8 } from 'node:buffer';
 import { CoApiDecodeError } from '../../errors/call-errors.js';
 import { InvalidValueError } from '../../errors/coapi-error.js';
 import { describeFailure, redactText } from '../../errors/redaction.js';
-import type { Call } from '../call.js';
+import type { Call, Operation } from '../call.js';
+import { decodeJson } from './json-decoder.js';
 import {
   foreignCharsetOf,
   isJson,
@@ -17,12 +18,15 @@ const EXCERPT_LENGTH = 200;
 /** Read past the excerpt, so that a secret across its end is still recognised. */
 const EXCERPT_BYTES = 16_384;
 
-/** Turns a whole body into a value. Throws an `InvalidValueError` if it cannot. */
+export const NOT_JSON = 'the answer is not valid JSON';
+
+/** Turns a whole body of `operation` into a value. Throws an `InvalidValueError` if it cannot. */
 export function decodeBody(
   bytes: Buffer,
   contentType: unknown,
   type: 'auto' | 'json' | 'text' | 'bytes',
   codecs: Codecs,
+  operation?: Operation,
 ): unknown {
   if (bytes.length === 0) return undefined;
   if (type === 'bytes') return bytes;
@@ -36,14 +40,19 @@ export function decodeBody(
       throw new InvalidValueError(`the codec for ${mediaType} failed: ${describeFailure(error)}`);
     }
   }
-  if (isJson(mediaType)) return parseJson(decodeText(bytes, contentType, true));
+  if (isJson(mediaType)) return parseJson(decodeText(bytes, contentType, true), codecs, operation);
   return isText(mediaType) ? decodeText(bytes, contentType) : bytes;
 }
 
 /** An error's body: decoded, or its text if it cannot be. */
-export function decodeLeniently(bytes: Buffer, contentType: unknown, codecs: Codecs): unknown {
+export function decodeLeniently(
+  bytes: Buffer,
+  contentType: unknown,
+  codecs: Codecs,
+  operation?: Operation,
+): unknown {
   try {
-    const value = decodeBody(bytes, contentType, 'auto', codecs);
+    const value = decodeBody(bytes, contentType, 'auto', codecs, operation);
     return value === bytes && isUtf8(bytes) ? bytes.toString() : value;
   } catch {
     return bytes.toString();
@@ -66,12 +75,12 @@ export function decodeError(
   return new CoApiDecodeError(redactText(reason, secrets), details, call.describe(request));
 }
 
-function parseJson(text: string): unknown {
+function parseJson(text: string, { bigIntegers }: Codecs, operation?: Operation): unknown {
   try {
-    return JSON.parse(text);
-  } catch {
+    return decodeJson(text, bigIntegers, operation);
+  } catch (error) {
     if (text.trim() === '') return undefined;
-    throw new InvalidValueError('the answer is not valid JSON');
+    throw error instanceof InvalidValueError ? error : new InvalidValueError(NOT_JSON);
   }
 }
 

@@ -1,7 +1,7 @@
 import { types } from 'node:util';
 import { InvalidValueError } from '../../errors/coapi-error.js';
 import { describeFailure } from '../../errors/redaction.js';
-import type { Cancellation } from '../cancellation.js';
+import type { Call } from '../call.js';
 import type { Encoded } from '../client-request.js';
 import { asBytes } from './byte-source.js';
 import { encodePackageForm, formTypeOf, isPackageForm } from './form-data-encoder.js';
@@ -23,13 +23,17 @@ import { encodeStream } from './stream-encoder.js';
 import { toText } from './text-value.js';
 import { asUpload } from './upload-source.js';
 
-/** Turns a body into bytes. `declared` is the content type that the contract or the caller gave. */
+/**
+ * Turns a body into bytes. `declared` is the content type that the contract or the caller gave.
+ * `toData` gets each value that is to be encoded.
+ */
 export function encodeBody(
   value: unknown,
   declared: string | undefined,
-  codecs: Codecs,
-  call: Cancellation,
+  call: Call,
+  toData: (value: unknown) => unknown,
 ): Encoded | Promise<Encoded> {
+  const { codecs } = call.settings;
   if (typeof value === 'string') {
     return {
       body: encodeText(value, declared),
@@ -53,12 +57,12 @@ export function encodeBody(
   if (isPackageForm(value)) return encodePackageForm(value, call);
   const stream = asUpload(value);
   if (stream) {
-    const serialize = (item: unknown): Buffer => encodeValue(item, JSON_TYPE, codecs);
+    const serialize = (item: unknown): Buffer => encodeValue(toData(item), JSON_TYPE, codecs);
     return encodeStream(stream, formTypeOf(value) ?? declared, serialize, call);
   }
-  if (multipart) return MultipartBody.of(value).prepare(multipart, call);
+  if (multipart) return MultipartBody.of(toData(value)).prepare(multipart, call);
   const contentType = declared ?? JSON_TYPE;
-  return { body: encodeValue(value, contentType, codecs), contentType };
+  return { body: encodeValue(toData(value), contentType, codecs), contentType };
 }
 
 function encodeValue(value: unknown, contentType: string, codecs: Codecs): Buffer {

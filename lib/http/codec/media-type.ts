@@ -49,11 +49,17 @@ export interface Codec {
   decode?(bytes: Buffer, contentType: string): unknown;
 }
 
-/** A client's own codecs, by media type. */
+/** What a JSON integer that is not a safe integer becomes. */
+export type BigIntegers = 'number' | 'bigint' | 'string';
+
+/** A method's own codecs, by media type, and how the built-in one reads JSON. */
 export class Codecs {
   readonly #entries: { pattern: RegExp; codec: Codec }[];
 
-  constructor(codecs: readonly Codec[] = []) {
+  constructor(
+    codecs: readonly Codec[] = [],
+    readonly bigIntegers?: BigIntegers,
+  ) {
     this.#entries = codecs.map((codec) => {
       const source = codec.mediaType.replace(/[^\w*]/g, '\\$&').replaceAll('*', '.*');
       return { pattern: new RegExp(`^${source}$`, 'i'), codec };

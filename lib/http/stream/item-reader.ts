@@ -9,7 +9,6 @@ import {
   isNdjson,
   JSON_TYPE,
   mediaTypeOf,
-  type Codecs,
 } from '../codec/media-type.js';
 import { END_OF_ITEMS, EventParser } from './server-sent-event.js';
 import { SniffingParser, type RawItem } from './sniffing-parser.js';
@@ -22,7 +21,6 @@ interface ItemSource {
   readonly contentType: unknown;
   readonly body: Readable;
   readonly type: 'items' | 'events';
-  readonly codecs: Codecs;
   readonly check?: (item: unknown) => unknown;
   readonly mapError: (error: unknown) => unknown;
 }
@@ -44,7 +42,7 @@ export function readItems(source: ItemSource): AsyncIterableIterator<unknown> {
 }
 
 async function* generate(source: ItemSource): AsyncGenerator<unknown> {
-  const { call, body, check, codecs } = source;
+  const { call, body, check } = source;
   const charset = foreignCharsetOf(source.contentType);
   let bytes: Buffer | undefined;
   let events = false;
@@ -53,7 +51,7 @@ async function* generate(source: ItemSource): AsyncGenerator<unknown> {
     bytes = Buffer.isBuffer(raw) ? raw : Buffer.from(raw.data);
     // JSON is UTF-8 by its standard, so another label counts only where the bytes are not.
     const type = charset && !isUtf8(bytes) ? `${JSON_TYPE}; charset=${charset}` : JSON_TYPE;
-    const item = decodeBody(bytes, type, 'json', codecs);
+    const item = decodeBody(bytes, type, 'json', call.settings.codecs, call.operation);
     bytes = undefined;
     return item;
   };

@@ -24,7 +24,7 @@ export function recordBodies(adapter: AbstractHttpAdapter, routes: readonly Rout
   const spare = new Set<string>();
   // A platform may misread the charset of these.
   const textual = isFastify(adapter) ? [FORM_TYPE, TEXT_TYPE] : [FORM_TYPE];
-  for (const { consumes, slots } of routes) {
+  for (const { consumes, slots, codecs } of routes) {
     const type = mediaTypeOf(consumes);
     const body = slots.map(({ bindings }) => bindings[0]!).find(({ kind }) => kind === 'body');
     const verbatim = body && (isBinary(body.type) || typeName(body.type) === 'String');
@@ -32,6 +32,8 @@ export function recordBodies(adapter: AbstractHttpAdapter, routes: readonly Rout
       declared.add(type);
     }
     if (!body) continue;
+    if (codecs.bigIntegers && codecs.bigIntegers !== 'number') spare.add(JSON_TYPE);
+    for (const each of [JSON_TYPE, ...textual]) if (codecs.find(each, 'decode')) spare.add(each);
     for (const each of verbatim ? [JSON_TYPE, ...textual] : textual) {
       if (covers(consumes ?? '*/*', each)) spare.add(each);
     }

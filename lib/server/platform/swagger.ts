@@ -1,8 +1,11 @@
+import { RequestMethod } from '@nestjs/common';
 import { typeName } from '../../contract/contract.js';
-import { BYTES_TYPE, JSON_TYPE, mediaTypeOf } from '../../http/codec/media-type.js';
+import { JSON_TYPE, mediaTypeOf } from '../../http/codec/media-type.js';
+import { dtoOf } from '../../http/dto/dto-schema.js';
 import { isBinary, isList, itemType } from '../request/value-type.js';
 import { offeredTypes } from '../response/negotiation.js';
-import { TEXT_TYPE, type Binding, type Route } from '../routing/route.js';
+import { bodyTypeOf } from '../routing/route-variants.js';
+import type { Binding, Route } from '../routing/route.js';
 
 type SwaggerObject = Record<string, unknown>;
 
@@ -10,6 +13,9 @@ type SwaggerObject = Record<string, unknown>;
 const PARAMETERS = 'swagger/apiParameters';
 const CONSUMES = 'swagger/apiConsumes';
 const PRODUCES = 'swagger/apiProduces';
+const RESPONSES = 'swagger/apiResponse';
+/** The key of Nest's `@HttpCode()`. */
+const HTTP_CODE = '__httpCode__';
 
 const SCHEMAS: Record<string, SwaggerObject | undefined> = {
   Number: { type: 'number' },
@@ -24,6 +30,7 @@ const STYLES: Record<string, SwaggerObject | undefined> = {
   space: { style: 'spaceDelimited', explode: false },
   pipe: { style: 'pipeDelimited', explode: false },
   deepObject: { style: 'deepObject', explode: true },
+  indexed: { style: 'deepObject', explode: true },
 };
 
 /** Tells @nestjs/swagger what it cannot see by itself. The user's own decorators win. */
@@ -43,12 +50,27 @@ export function documentRoute(handler: object, route: Route): void {
   }
   if (entries.length > 0) Reflect.defineMetadata(PARAMETERS, entries, handler);
 
-  const bodyType = bindings.find(({ kind }) => kind === 'body')?.type;
-  const implied = isBinary(bodyType) ? BYTES_TYPE : typeName(bodyType) === 'String' && TEXT_TYPE;
-  const consumes = route.consumes ?? implied;
+  const implied = bodyTypeOf(route);
+  const consumes = route.consumes ?? (implied !== JSON_TYPE && implied);
   const produces = route.streams ? offeredTypes(route).slice(0, 1) : route.produces;
   if (consumes) defineDefault(CONSUMES, [mediaTypeOf(consumes)], handler);
   if (produces.length > 0) defineDefault(PRODUCES, produces, handler);
+  documentResponses(handler, route);
+}
+
+/** The responses that a DTO class as `schema`, and `emptyStatus`, tell of. */
+function documentResponses(handler: object, { method, verb, emptyStatus }: Route): void {
+  const { schema } = method.options;
+  const type = dtoOf(schema);
+  if (!type && !emptyStatus) return;
+  const own = (Reflect.getMetadata(RESPONSES, handler) ?? {}) as SwaggerObject;
+  const derived: SwaggerObject = emptyStatus ? { [emptyStatus]: { description: '' } } : {};
+  if (!Object.keys(own).some((status) => status.startsWith('2'))) {
+    const status = (Reflect.getMetadata(HTTP_CODE, handler) ??
+      (verb === RequestMethod.POST ? 201 : 200)) as number;
+    derived[status] = { description: '', ...(type && { type, isArray: Array.isArray(schema) }) };
+  }
+  Reflect.defineMetadata(RESPONSES, { ...derived, ...own }, handler);
 }
 
 function defineDefault(key: string, value: unknown, handler: object): void {

@@ -11,13 +11,13 @@ import {
   decodeFormat,
   parseCookies,
   parsePairs,
+  readCookie,
   readEntries,
   readParam,
   type Pair,
 } from './params-decoder.js';
 import { readVariable, splitTarget } from './path-decoder.js';
 import { RequestBody } from './request-body.js';
-import { cookieDecode } from './text-decoder.js';
 import { convert, listAs, partsAs, type SentValue } from './value-converter.js';
 import { isList, propertyType } from './value-type.js';
 
@@ -89,7 +89,7 @@ function define(target: object, key: string, value: unknown, enumerable: boolean
 /** Reads from a request the arguments that a client was called with. */
 class ArgumentsReader {
   private pairs?: Pair[];
-  private cookies?: Map<string, string>;
+  private cookies?: Map<string, string[]>;
   private parts?: ReceivedPart[];
   private bodies?: Map<Binding, unknown>;
   private readonly values: unknown[] = [];
@@ -170,10 +170,15 @@ class ArgumentsReader {
         return undefined;
     }
     if (options.format) {
-      const raw = { ...binding, type: String, options: { encoded: true } };
+      const raw = { ...binding, type: String, options: { encoded: true, format: options.format } };
       const text = this.readNamed(raw, name!);
       if (text !== undefined)
-        return decodeFormat(convert(text, String, where) as string, binding, where);
+        return decodeFormat(
+          convert(text, String, where) as string,
+          binding,
+          where,
+          this.exchange.route,
+        );
     }
     const sent = name === undefined ? this.readRest(binding) : this.readNamed(binding, name);
     if (sent !== undefined) return convert(sent, type, where);
@@ -188,9 +193,8 @@ class ArgumentsReader {
     if (kind === 'path') return readVariable(this.exchange, name, binding);
     if (kind === 'param') return readParam(this.readPairs(), name, options.style, type);
     if (kind === 'cookie') {
-      const text = this.readCookies().get(name);
-      if (text === undefined || options.encoded) return text;
-      return isList(type) ? text.split(',').map(cookieDecode) : cookieDecode(text);
+      const sent = this.readCookies().get(name);
+      return sent && readCookie(sent, binding);
     }
     const { headers } = this.exchange.incoming;
     if (!Object.hasOwn(headers, name.toLowerCase())) return undefined;
@@ -233,7 +237,7 @@ class ArgumentsReader {
     return (this.pairs ??= parsePairs(splitTarget(this.exchange)[1]));
   }
 
-  private readCookies(): Map<string, string> {
+  private readCookies(): Map<string, string[]> {
     return (this.cookies ??= parseCookies(this.exchange.incoming.headers.cookie ?? ''));
   }
 }

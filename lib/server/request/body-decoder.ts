@@ -1,11 +1,19 @@
-import { UnsupportedMediaTypeException } from '@nestjs/common';
+import { BadRequestException, UnsupportedMediaTypeException } from '@nestjs/common';
 import { defer, type Observable } from 'rxjs';
 import { typeName } from '../../contract/contract.js';
 import { CoApiError, InvalidValueError } from '../../errors/coapi-error.js';
-import { FORM_TYPE, isJson, isNdjson, isText } from '../../http/codec/media-type.js';
+import { mayWarn, warnOfRounding } from '../../http/codec/json-decoder.js';
+import {
+  FORM_TYPE,
+  isJson,
+  isNdjson,
+  isText,
+  JSON_TYPE,
+  type Codec,
+} from '../../http/codec/media-type.js';
 import { toFormData } from '../../http/codec/multipart-decoder.js';
 import { NdjsonParser } from '../../http/stream/stream-parser.js';
-import { MULTIPART_TYPE, type Binding } from '../routing/route.js';
+import { MULTIPART_TYPE, type Binding, type Route } from '../routing/route.js';
 import { readEntries } from './params-decoder.js';
 import type { RequestBody } from './request-body.js';
 import { GuardedObservable, webStreamOf, type Chunks } from './stream-guard.js';
@@ -28,7 +36,7 @@ export async function readBody(body: RequestBody, { type, options }: Binding): P
   body.requireDecoded();
   const { exchange, mediaType: media } = body;
   // With `format: 'json'` it is JSON, whatever the media type says.
-  if (options.format) return body.consumed && isJson(media) ? body.parsed : readJson(body);
+  if (options.format) return isJson(media) ? readParsed(body) : readJson(body);
   const name = typeName(type);
   if (name === 'Readable') return body.readable();
   if (name === 'ReadableStream') return webStreamOf(body.chunks());
@@ -44,11 +52,17 @@ export async function readBody(body: RequestBody, { type, options }: Binding): P
     body.requireType(MULTIPART_TYPE);
     return toFormData(await body.parts(), textOfField);
   }
+  const codec = exchange.route.codecs.find(media, 'decode');
+  if (codec) return withCodec(codec, await body.bytes(), body.contentType, 'The body');
   if (media === MULTIPART_TYPE && !isScalar(type) && !isList(type) && name !== 'Observable') {
     return partsAsObject(await body.parts(), type, exchange);
   }
   if (media === FORM_TYPE && name !== 'Observable') {
-    return convert(readEntries(await body.pairs(), 'deepObject'), type, 'The body');
+    return convert(
+      readEntries(await body.pairs(), options.style ?? 'deepObject'),
+      type,
+      'The body',
+    );
   }
   if (isNdjson(media) && (name === 'Observable' || name === 'Object')) {
     const items = readLines(body, body.chunks());
@@ -58,36 +72,84 @@ export async function readBody(body: RequestBody, { type, options }: Binding): P
   }
   if (isNdjson(media) && isList(type)) {
     const lines = (await body.text()).split('\n').filter((line) => line.trim());
-    const items = lines.map((line) => parseJson(line, LINE));
+    const items = await Promise.all(lines.map(async (line) => parseLine(line, exchange.route)));
     return jsonAs(items, type, 'The body', exchange);
   }
   if (isJson(media) || (body.consumed && !media.startsWith('text/'))) {
-    return jsonAs(body.consumed ? body.parsed : await readJson(body), type, 'The body', exchange);
+    return jsonAs(await readParsed(body), type, 'The body', exchange);
   }
   if (isScalar(type)) return convert(await body.text(), type, 'The body');
   if (name !== 'Object') throw new UnsupportedMediaTypeException('The body must be JSON.');
   return isText(media) ? body.text() : body.bytes();
 }
 
+/** What the platform has made of the body, unless it has not read it, or would have rounded what must be exact. */
+function readParsed(body: RequestBody): unknown {
+  const { codecs, operation } = body.exchange.route;
+  if (!body.consumed) return readJson(body);
+  if (codecs.bigIntegers === 'number' || !isJson(body.mediaType)) return body.parsed;
+  if ((codecs.bigIntegers || mayWarn(operation)) && hasUnsafeInteger(body.parsed)) {
+    if (codecs.bigIntegers) return readJson(body);
+    warnOfRounding(operation);
+  }
+  return body.parsed;
+}
+
+/** Not recursive, as a sender decides how deep its JSON is. */
+function hasUnsafeInteger(parsed: unknown): boolean {
+  // A middleware may have left something other than JSON there, with a cycle in it.
+  const seen = new Set<unknown>([[parsed]]);
+  for (const holder of seen) {
+    for (const value of Object.values(holder as object)) {
+      if (typeof value === 'number' && Math.abs(value) > Number.MAX_SAFE_INTEGER) return true;
+      if (typeof value === 'object' && value !== null && !ArrayBuffer.isView(value))
+        seen.add(value);
+    }
+  }
+  return false;
+}
+
 async function readJson(body: RequestBody): Promise<unknown> {
   const text = await body.text();
-  return text === '' ? undefined : parseJson(text, 'The body');
+  return text === '' ? undefined : parseJson(text, 'The body', body.exchange.route);
+}
+
+/** What a codec throws may quote the body, so it is only the exception's cause. */
+async function withCodec(
+  codec: Required<Pick<Codec, 'decode'>>,
+  bytes: Buffer,
+  contentType: string,
+  where: string,
+): Promise<unknown> {
+  try {
+    return await codec.decode(bytes, contentType);
+  } catch (cause) {
+    throw new BadRequestException(`${where} cannot be read as its media type.`, { cause });
+  }
+}
+
+function parseLine(text: string, route: Route): unknown {
+  const codec = route.codecs.find(JSON_TYPE, 'decode');
+  return codec
+    ? withCodec(codec, Buffer.from(text), JSON_TYPE, LINE)
+    : parseJson(text, LINE, route);
 }
 
 async function* readLines(body: RequestBody, chunks: Chunks): AsyncIterable<unknown> {
+  const { route } = body.exchange;
   const parser = new NdjsonParser(body.limit);
   try {
-    for await (const chunk of chunks) yield* parseLines(parser.feed(chunk));
-    yield* parseLines(parser.end());
+    for await (const chunk of chunks) yield* parseLines(parser.feed(chunk), route);
+    yield* parseLines(parser.end(), route);
   } catch (error) {
     throw error instanceof InvalidValueError ? body.tooLarge(LINE) : error;
   }
 }
 
-function* parseLines(lines: Iterable<Buffer>): Iterable<unknown> {
+function* parseLines(lines: Iterable<Buffer>, route: Route): Iterable<unknown> {
   for (const line of lines) {
     const text = decodeText(line, '', LINE);
-    if (text.trim()) yield parseJson(text, LINE);
+    if (text.trim()) yield parseLine(text, route);
   }
 }
 

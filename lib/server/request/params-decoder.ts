@@ -1,9 +1,9 @@
 import { BadRequestException } from '@nestjs/common';
-import type { ParamStyle } from '../../contract/parameter-options.js';
-import type { Binding } from '../routing/route.js';
+import { isNested, type ParamStyle } from '../../contract/parameter-options.js';
+import type { Binding, Route } from '../routing/route.js';
 import { cookieDecode, formDecode, parseJson, percentDecode } from './text-decoder.js';
 import { convert, isScalar, type SentValue } from './value-converter.js';
-import { isList } from './value-type.js';
+import { isList, splitsAtAnyComma } from './value-type.js';
 
 /** A decoded name with its value, which is still encoded, so that `,` and `%2C` differ. */
 export type Pair = readonly [name: string, encoded: string];
@@ -14,15 +14,28 @@ const SEPARATORS: Partial<Record<ParamStyle, RegExp>> = {
   pipe: /%7C|\|/i,
 };
 const BRACKETED = /^([^[]+)((?:\[[^[\]]*\])+)$/;
+const DOTTED = /^[^.[\]]+(?:\.[^.[\]]+|\[[^[\]]*\])+$/;
 const MAX_DEPTH = 32;
 
-/** The values of a `Cookie` header, still encoded. Of two with one name, the first counts. */
-export function parseCookies(header: string): Map<string, string> {
-  const cookies = new Map<string, string>();
+/** The values of a `Cookie` header by name, as they were sent. */
+export function parseCookies(header: string): Map<string, string[]> {
+  const cookies = new Map<string, string[]>();
   for (const [, name, text] of header.matchAll(/(?:^|;)\s*([^=;\s]+)=([^;]*)/g)) {
-    if (!cookies.has(name!)) cookies.set(name!, text!.trim().replace(/^"(.*)"$/, '$1'));
+    if (!cookies.get(name!)?.push(text!.trim())) cookies.set(name!, [text!.trim()]);
   }
   return cookies;
+}
+
+/** One cookie. Of several with one name, a list takes all, and any other type the first. */
+export function readCookie(sent: readonly string[], { type, options }: Binding): SentValue {
+  // A format decodes for itself, and has lost the quotes that an `encoded` value keeps.
+  const verbatim = options.encoded && !options.format;
+  const texts = verbatim ? sent : sent.map((text) => text.replace(/^"(.*)"$/, '$1'));
+  if (options.format) return texts[0]!;
+  const decode = verbatim ? String : cookieDecode;
+  return isList(type)
+    ? texts.flatMap((text) => text.split(',')).map((item) => decode(item))
+    : decode(texts[0]!);
 }
 
 /** The pairs of a query or a form. */
@@ -45,7 +58,8 @@ function pairUp(items: string[]): [string, string][] {
 /** Whether a pair of this name is part of the parameter. */
 export function belongsTo(key: string, name: string, style?: ParamStyle): boolean {
   if (key === name) return true;
-  return (style === 'brackets' || style === 'deepObject') && key.startsWith(`${name}[`);
+  if (style === 'dots' && key.startsWith(`${name}.`)) return true;
+  return (style === 'brackets' || isNested(style)) && key.startsWith(`${name}[`);
 }
 
 /** One named parameter, or `undefined` if it was not sent. */
@@ -57,12 +71,12 @@ export function readParam(
 ): SentValue | undefined {
   const own = pairs.filter(([key]) => belongsTo(key, name, style));
   if (own.length === 0) return undefined;
-  const separator = SEPARATORS[style];
+  const separator = style === 'comma' && splitsAtAnyComma(type) ? /,|%2C/i : SEPARATORS[style];
   if (!separator || isScalar(type)) {
     if (own.length === 1 && own[0]![0] === name) return formDecode(own[0]![1]);
     // The name itself may hold brackets.
     const renamed = own.map(([key, value]): Pair => [`_${key.slice(name.length)}`, value]);
-    return readEntries(renamed, 'deepObject').get('_');
+    return readEntries(renamed, isNested(style) ? style : 'deepObject').get('_');
   }
   const items = own.flatMap(([, value]) => value.split(separator).map(formDecode));
   if (type === undefined || isList(type)) return items;
@@ -80,15 +94,32 @@ export function readEntries(
   const root = new Map<string, SentValue>();
   const separator = SEPARATORS[style];
   for (const [key, encoded] of pairs) {
-    const nested = style === 'brackets' || style === 'deepObject' ? BRACKETED.exec(key) : null;
-    const path = nested ? [nested[1]!, ...nested[2]!.slice(1, -1).split('][')] : [key];
+    const path = pathOf(key, style);
     if (path.length - 1 > MAX_DEPTH)
       throw new BadRequestException('A parameter is nested too deeply.');
     for (const item of separator ? encoded.split(separator) : [encoded]) {
       insert(root, path, formDecode(item));
     }
   }
-  return root;
+  return style === 'dots' || style === 'indexed' ? withLists(root) : root;
+}
+
+function pathOf(key: string, style: ParamStyle): string[] {
+  if (style === 'dots' && DOTTED.test(key))
+    return Array.from(key.matchAll(/\[([^\]]*)]|[^.[]+/g), ([step, inner]) => inner ?? step);
+  const nested = style === 'brackets' || isNested(style) ? BRACKETED.exec(key) : null;
+  return nested ? [nested[1]!, ...nested[2]!.slice(1, -1).split('][')] : [key];
+}
+
+/** Makes a list of each value whose keys are the numbers from 0, in any order. */
+function withLists(entries: Map<string, SentValue>): Map<string, SentValue> {
+  for (const [key, value] of entries) {
+    if (!(value instanceof Map)) continue;
+    const inner = withLists(value);
+    const items = Array.from(inner.keys(), (_key, at) => inner.get(String(at)));
+    if (!items.includes(undefined)) entries.set(key, items as SentValue[]);
+  }
+  return entries;
 }
 
 function insert(entries: Map<string, SentValue>, [key, ...rest]: string[], text: string): void {
@@ -111,13 +142,13 @@ function insert(entries: Map<string, SentValue>, [key, ...rest]: string[], text:
 }
 
 /** Reads a value that has a `format`. The text of a path variable or a cookie is still encoded. */
-export function decodeFormat(text: string, binding: Binding, where: string): unknown {
+export function decodeFormat(text: string, binding: Binding, where: string, route: Route): unknown {
   const { kind, name, type, options } = binding;
   const { format } = options;
   const explode = options.explode && kind !== 'cookie';
   const trim = (item: string): string => item.trim();
   const decode = kind === 'path' ? percentDecode : kind === 'cookie' ? cookieDecode : trim;
-  if (format === 'json') return parseJson(decode(text), where);
+  if (format === 'json') return parseJson(decode(text), where, route);
 
   const malformed = (): never => {
     throw new BadRequestException(`${where} is not written in the ${format} style.`);

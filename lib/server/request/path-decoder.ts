@@ -2,7 +2,7 @@ import type { Binding } from '../routing/route.js';
 import type { ServerExchange } from '../server-exchange.js';
 import { formDecode, percentDecode } from './text-decoder.js';
 import type { SentValue } from './value-converter.js';
-import { isList } from './value-type.js';
+import { isList, splitsAtAnyComma } from './value-type.js';
 
 /** One character of a URL, percent-encoded or not. */
 const CHARACTER = /%[c-f][\da-f](?:%[89ab][\da-f])+|%[\da-f]{2}|./gisu;
@@ -25,7 +25,9 @@ export function readVariable(
   const encoded = inPath ? fromPath(exchange, name) : fromQuery(exchange, name);
   if (encoded === undefined) return undefined;
   const decode = options.encoded ? String : inPath ? percentDecode : formDecode;
-  return isList(type) ? encoded.split(',').map((item) => decode(item)) : decode(encoded);
+  return isList(type)
+    ? encoded.split(splitsAtAnyComma(type) ? /,|%2C/i : ',').map((item) => decode(item))
+    : decode(encoded);
 }
 
 function routedValue({ route, request: { params } }: ServerExchange, name: string): string {

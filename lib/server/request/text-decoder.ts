@@ -1,6 +1,8 @@
 import { BadRequestException } from '@nestjs/common';
 import { sentText } from '../../http/codec/body-decoder.js';
+import { decodeJson } from '../../http/codec/json-decoder.js';
 import { foreignCharsetOf } from '../../http/codec/media-type.js';
+import type { Route } from '../routing/route.js';
 
 /** Lower escapes stay, as they tell a separator from the same character in a value. */
 const HIGH_ESCAPE = /%([4-9a-f][\da-f])/gi;
@@ -53,9 +55,9 @@ function tryPercentDecode(text: string): string | undefined {
   }
 }
 
-export function parseJson(text: string, where: string): unknown {
+export function parseJson(text: string, where: string, { codecs, operation }: Route): unknown {
   try {
-    return JSON.parse(text.replace(/^\uFEFF/, ''), (key, value: unknown) => {
+    return decodeJson(text.replace(/^\uFEFF/, ''), codecs.bigIntegers, operation, (key, value) => {
       if (key === '__proto__') throw new SyntaxError();
       return value;
     });

@@ -188,7 +188,7 @@ function partAs(
     return readableOf([Buffer.from(bytes)], exchange, bytes.length);
   if (isBinary(type)) return bytesAs(type, Buffer.from(bytes), part.type, filename);
   if (typeName(type) !== 'Object' || (isJson(part.type) && filename === undefined)) {
-    return jsonAs(parseJson(text(), where), type, where, exchange);
+    return jsonAs(parseJson(text(), where, exchange.route), type, where, exchange);
   }
   const field = textOfField(part);
   if (field !== undefined) return field;

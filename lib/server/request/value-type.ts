@@ -23,6 +23,11 @@ export function itemType(type: unknown): unknown {
   return Array.isArray(type) ? type[0] : undefined;
 }
 
+/** Whether no item of the list can hold a comma, so that an encoded one separates too, as Spring sends it. */
+export function splitsAtAnyComma(type: unknown): boolean {
+  return ['Number', 'BigInt', 'Boolean', 'Date'].includes(typeName(itemType(type)));
+}
+
 /** Known only from a `type` option such as `{ id: Number }`, or for a decorated property of a class. */
 export function propertyType(type: unknown, property: string): unknown {
   if (typeof type === 'object' && type !== null) {

@@ -1,9 +1,15 @@
 import { StreamableFile } from '@nestjs/common';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import { CoApiError } from '../../errors/coapi-error.js';
+import { asBytes } from '../../http/codec/byte-source.js';
 import { encodeJson } from '../../http/codec/json-encoder.js';
-import { isJson, JSON_TYPE, mediaTypeOf } from '../../http/codec/media-type.js';
-import { TEXT_TYPE, withoutCharset } from '../routing/route.js';
+import {
+  isJson,
+  JSON_TYPE,
+  mediaTypeOf,
+  withoutUnhandledRejection,
+} from '../../http/codec/media-type.js';
+import { TEXT_TYPE, withoutCharset, type Route } from '../routing/route.js';
 import type { ServerExchange } from '../server-exchange.js';
 import { answerFailure, asFile, cutIfClosedEarly } from './file-adapter.js';
 import { acceptedTypes } from './negotiation.js';
@@ -12,6 +18,13 @@ import { acceptedTypes } from './negotiation.js';
 const FRAMING = /^(connection|keep-alive|transfer-encoding|content-length)$/i;
 /** Text that would not come back as it is: empty, after a byte-order mark, or not Unicode. */
 const NOT_PLAIN_TEXT = /^$|^\uFEFF|\p{Surrogate}/u;
+
+/** What a route's codec has made of a value. */
+export function checkEncoded(encoded: unknown, { method }: Route): string | Buffer {
+  const body = typeof encoded === 'string' ? encoded : asBytes(withoutUnhandledRejection(encoded));
+  if (body !== undefined) return body;
+  throw new CoApiError(`${method.label}: its codec's encode() must return text or bytes.`);
+}
 
 /** Sets a response's status and headers, and gives Nest a body that every platform sends alike. */
 export class ResponseWriter {
@@ -40,14 +53,29 @@ export class ResponseWriter {
       this.writeHead(`${withoutCharset(type)}; charset=utf-8`);
       return decoded && isJson(mediaTypeOf(type)) ? JSON.stringify(value) : value;
     }
+    for (const type of types.length > 0 ? types : [JSON_TYPE]) {
+      const codec = route.codecs.find(mediaTypeOf(type), 'encode');
+      if (codec) return this.encodeWith(codec.encode(value), type);
+      if (isJson(mediaTypeOf(type))) break;
+    }
     const type = types.length === 0 ? JSON_TYPE : types.find((each) => isJson(mediaTypeOf(each)));
     if (!type) {
       throw new CoApiError(
-        `${route.method.label} must answer with ${types[0]}. Return text or bytes in that format.`,
+        `${route.method.label} must answer with ${types[0]}. Return text or bytes in that format, or add a codec.`,
       );
     }
     this.writeHead(`${withoutCharset(type)}; charset=utf-8`);
-    return typeof value === 'object' && value !== null ? value : encodeJson(value);
+    // A platform's own JSON takes no bigint.
+    const plain = typeof value === 'object' && value !== null && !route.codecs.bigIntegers;
+    return plain ? value : encodeJson(value);
+  }
+
+  private encodeWith(encoded: unknown, type: string): unknown {
+    const body = checkEncoded(encoded, this.exchange.route);
+    this.writeHead(typeof body === 'string' ? `${withoutCharset(type)}; charset=utf-8` : type);
+    return typeof body === 'string'
+      ? body
+      : new StreamableFile(body, { type, length: body.length });
   }
 
   /** The controller's own `Content-Type`, or else those that were negotiated. */
@@ -74,7 +102,7 @@ export class ResponseWriter {
       if (value != null && (describesBody || !FRAMING.test(name))) set(name, value);
     }
     if (type) set('content-type', type);
-    if (route.produces.length > 1 || route.streams) {
+    if (route.produces.length > 1 || route.streams || route.variants) {
       set('vary', [response.getHeader('vary') ?? [], 'Accept'].flat().join(', '));
     }
   }

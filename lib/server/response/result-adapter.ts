@@ -12,6 +12,7 @@ import { asFile } from './file-adapter.js';
 export async function adaptResult(pending: unknown, exchange: ServerExchange): Promise<unknown> {
   const result = await pending;
   const { streams, method } = exchange.route;
+  if (streams && isEmpty(result, exchange)) return of(undefined);
   if (streams && method.options.returns !== 'entity') return observeItems(result, exchange);
   if (streams) {
     const entities: Observable<unknown> = isObservable(result) ? result : of(result);
@@ -27,9 +28,17 @@ export async function adaptResult(pending: unknown, exchange: ServerExchange): P
   return isObservable(result) ? result.pipe(defaultIfEmpty(undefined), map(adapt)) : adapt(result);
 }
 
+/** Gives the response the route's `emptyStatus`, if the result stands for that. */
+function isEmpty(result: unknown, exchange: ServerExchange): boolean {
+  const { emptyStatus: status } = exchange.route;
+  if (result !== undefined || status === undefined) return false;
+  exchange.head = { status };
+  return true;
+}
+
 function bodyOf(result: unknown, exchange: ServerExchange): unknown {
   const { label, options } = exchange.route.method;
-  if (options.returns === 'void') return undefined;
+  if (options.returns === 'void' || isEmpty(result, exchange)) return undefined;
   if (options.returns === 'headers') {
     exchange.head = { headers: result as ResponseEntity['headers'] };
     return undefined;

@@ -3,12 +3,18 @@ import { StreamableFile } from '@nestjs/common';
 import { Observable, Subject, takeUntil, tap } from 'rxjs';
 import { CoApiError } from '../../errors/coapi-error.js';
 import { encodeJson } from '../../http/codec/json-encoder.js';
-import { EVENT_STREAM_TYPE, isJson, isNdjson, mediaTypeOf } from '../../http/codec/media-type.js';
+import {
+  EVENT_STREAM_TYPE,
+  isJson,
+  isNdjson,
+  JSON_TYPE,
+  mediaTypeOf,
+} from '../../http/codec/media-type.js';
 import { encodeEvent } from '../../http/stream/server-sent-event.js';
 import type { Route } from '../routing/route.js';
 import type { ServerExchange } from '../server-exchange.js';
 import { offeredTypes } from './negotiation.js';
-import type { ResponseWriter } from './response-writer.js';
+import { checkEncoded, type ResponseWriter } from './response-writer.js';
 
 /** How long the headers wait for a first item, so that an early failure can still set the status. */
 const HEADERS_DELAY = 200;
@@ -114,19 +120,24 @@ interface StreamFormat {
   end?(empty: boolean): string;
 }
 
-const NDJSON: StreamFormat = { item: (value) => `${encodeJson(value)}\n` };
-const JSON_ARRAY: StreamFormat = {
-  item: (value, first) => (first ? '[' : ',') + encodeJson(value),
-  end: (empty) => (empty ? '[]' : ']'),
-};
-const JSON_EVENTS: StreamFormat = { item: (value) => `data: ${encodeJson(value)}\n\n` };
-const EVENTS: StreamFormat = { item: encodeEvent };
-
-function formatOf({ method }: Route, type: string): StreamFormat {
-  if (method.options.responseType === 'events') return EVENTS;
-  if (mediaTypeOf(type) === EVENT_STREAM_TYPE) return JSON_EVENTS;
-  if (isNdjson(mediaTypeOf(type))) return NDJSON;
-  if (isJson(mediaTypeOf(type))) return JSON_ARRAY;
+function formatOf(route: Route, type: string): StreamFormat {
+  const { method, codecs } = route;
+  if (method.options.responseType === 'events') return { item: encodeEvent };
+  const codec = codecs.find(JSON_TYPE, 'encode');
+  // A line break outside a JSON string is only space, and would end an item.
+  const json = (value: unknown): string =>
+    codec
+      ? String(checkEncoded(codec.encode(value), route)).replace(/[\r\n]/g, ' ')
+      : encodeJson(value);
+  if (mediaTypeOf(type) === EVENT_STREAM_TYPE)
+    return { item: (value) => `data: ${json(value)}\n\n` };
+  if (isNdjson(mediaTypeOf(type))) return { item: (value) => `${json(value)}\n` };
+  if (isJson(mediaTypeOf(type))) {
+    return {
+      item: (value, first) => (first ? '[' : ',') + json(value),
+      end: (empty) => (empty ? '[]' : ']'),
+    };
+  }
   throw new CoApiError(
     `${method.label} cannot write items as ${type}. Set accept to NDJSON, JSON or ${EVENT_STREAM_TYPE}.`,
   );

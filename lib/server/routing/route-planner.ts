@@ -1,6 +1,8 @@
 import { RequestMethod } from '@nestjs/common';
+import { resultFields } from '../../client/result-settings.js';
 import { readContract } from '../../contract/contract-reader.js';
 import {
+  codecsOf,
   typeName,
   sendsParamsAsForm,
   type Contract,
@@ -13,11 +15,13 @@ import { checkVariables, parseUrlTemplate, type UrlTemplate } from '../../contra
 import { InvalidValueError, reportInvalid } from '../../errors/coapi-error.js';
 import { suggestTypo } from '../../errors/nearest-name.js';
 import { builtIn } from '../../features/index.js';
+import { Codecs } from '../../http/codec/media-type.js';
 import { integer, size } from '../../schema/leaves.js';
-import { settingsIn } from '../../schema/schema.js';
+import { settingsIn, type Leaf } from '../../schema/schema.js';
 import { isBinary, propertyType } from '../request/value-type.js';
 import { claimedPositions, VERSION_METADATA } from './nest-metadata.js';
 import { compilePath, type RoutePath } from './route-path.js';
+import { canTellApart } from './route-variants.js';
 import {
   CONTROLLER_PLAN,
   MULTIPART_TYPE,
@@ -63,7 +67,7 @@ export function planController(
     maxParts: limit('maxParts', integer(0)),
   };
 
-  const routes = new Map<string, Route>();
+  const routes = new Map<string, Route[]>();
   const settings = settingsIn(builtIn.schema.client, 'method');
   const names = [...CONTRACT_OPTIONS, ...settings];
   const warnings: string[] = [];
@@ -92,11 +96,34 @@ export function planController(
     const handler = (controller.prototype as Record<string, object>)[method.name]!;
     const version: unknown = Reflect.getMetadata(VERSION_METADATA, handler);
     const key = [route.verb, route.path.shape, String(version ?? method.options.version)].join(' ');
-    const rival = routes.get(key)?.method.label;
-    if (rival) report(`has the same HTTP method and path as ${rival}. Give it another path.`);
-    else routes.set(key, route);
+    const others = routes.get(key) ?? [];
+    const conflict = others.map((other) => conflictOf(route, other)).find(Boolean);
+    if (conflict) report(conflict);
+    else routes.set(key, [...others, route]);
   }
-  return { routes: [...routes.values()].sort(bySpecificity), problems, warnings };
+  for (const variants of routes.values())
+    if (variants.length > 1) for (const route of variants) route.variants = variants;
+  return { routes: [...routes.values()].flat().sort(bySpecificity), problems, warnings };
+}
+
+/** Why two routes with one HTTP method and path cannot both be served. */
+function conflictOf(route: Route, other: Route): string | undefined {
+  const same = `has the same HTTP method and path as ${other.method.label}.`;
+  if (!canTellApart(route, other))
+    return `${same} Give it another path, or give each its own accept or contentType.`;
+  if (route.path.standard === other.path.standard) return undefined;
+  return `${same} Write both URLs alike, with the same names for their variables.`;
+}
+
+/** An option that is a client's setting too, read as that is. */
+function readOption<T>(name: string, schema: Leaf<T>, value: unknown): T | undefined {
+  if (value === undefined) return undefined;
+  return reportInvalid(
+    () => schema.parse(value),
+    (reason) => {
+      throw new InvalidValueError(`${name} ${reason}`);
+    },
+  );
 }
 
 function planRoute(controller: Contract, method: MethodDescription, limits: BodyLimits): Route {
@@ -145,6 +172,12 @@ function planRoute(controller: Contract, method: MethodDescription, limits: Body
       (options.responseType === 'items' || options.responseType === 'events') &&
       options.returns !== 'void' &&
       options.returns !== 'headers',
+    operation: { client: controller.name, method: method.name },
+    codecs: new Codecs(
+      readOption('codecs', resultFields.codecs, codecsOf(method)),
+      readOption('bigIntegers', resultFields.bigIntegers, options.bigIntegers),
+    ),
+    emptyStatus: readOption('emptyStatus', resultFields.emptyStatus, options.emptyStatus)?.[0],
     ...limits,
   };
 }

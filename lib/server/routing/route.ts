@@ -1,7 +1,8 @@
 import type { RequestMethod } from '@nestjs/common';
 import type { MethodDescription, ParameterDescription } from '../../contract/contract.js';
 import type { UrlTemplate } from '../../contract/url-template.js';
-import { mediaTypeOf } from '../../http/codec/media-type.js';
+import type { Operation } from '../../http/call.js';
+import { mediaTypeOf, type Codecs } from '../../http/codec/media-type.js';
 import type { RoutePath } from './route-path.js';
 
 /** On a controller class: its {@link ControllerPlan}. */
@@ -56,6 +57,13 @@ export interface Route extends BodyLimits {
   readonly produces: readonly string[];
   /** It answers with items or events. */
   readonly streams: boolean;
+  readonly operation: Operation;
+  /** Its `codecs` and `bigIntegers` options. */
+  readonly codecs: Codecs;
+  /** The status of a result that is `undefined`. */
+  readonly emptyStatus?: number;
+  /** All that share its HTTP method and path, itself among them, if there are others. */
+  variants?: readonly Route[];
 }
 
 /** A controller's routes, the most specific first, and its mistakes. */

@@ -12,7 +12,7 @@
   <groupId>coapi.interop</groupId>
   <artifactId>spring-peers</artifactId>
   <version>1</version>
-  <description>A Eureka server, and a Spring Boot service that registers in it</description>
+  <description>A Eureka server, a Spring Boot service that registers in it, and a shop</description>
 
   <properties>
     <java.version>17</java.version>
@@ -31,7 +31,7 @@
   </dependencyManagement>
 
   <dependencies>
-    <!-- Brings the Eureka client and Spring MVC too, so one jar serves as both peers. -->
+    <!-- Brings the Eureka client and Spring MVC too, so one jar serves as all peers. -->
     <dependency>
       <groupId>org.springframework.cloud</groupId>
       <artifactId>spring-cloud-starter-netflix-eureka-server</artifactId>

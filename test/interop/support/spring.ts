@@ -10,8 +10,8 @@ export function buildSpringPeers() {
   return runTool({ command: 'mvn', args: ['-B', '-q', 'package'], cwd, aptPackage });
 }
 
-/** Starts `registry` or `orders` with these Spring properties. */
-export async function startSpringPeer(name, properties) {
+/** Starts `registry`, `orders` or `shop` with these Spring properties. */
+export async function startSpringPeer(name, properties = {}) {
   const port = await freePort();
   const settings = Object.entries({ 'server.port': port, ...properties });
   const args = [

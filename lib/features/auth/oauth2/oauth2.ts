@@ -70,6 +70,7 @@ function tokenCacheOf(
         mode: 'sync',
         maxRedirects: 0,
         maxResponseSize: '1mb',
+        bigIntegers: 'number',
         timeout,
         ...(rotates && { readTimeout: 0 }),
       },

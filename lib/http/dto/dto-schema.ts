@@ -1,0 +1,75 @@
+import type { ValidationError } from 'class-validator';
+import {
+  isStandardSchema,
+  type DtoClass,
+  type ResultSchema,
+  type StandardResult,
+  type StandardSchema,
+} from '../../contract/exchange-options.js';
+import { describeFailure } from '../../errors/redaction.js';
+import { loadTransformer, loadValidator } from './peers.cjs';
+
+/** Gives what a schema makes of a value. */
+export type Validate = StandardSchema['~standard']['validate'];
+
+type Issue = NonNullable<StandardResult['issues']>[number];
+
+/** The DTO class of a `schema` option, or of its items. */
+export function dtoOf(schema: ResultSchema | undefined): DtoClass | undefined {
+  const item: unknown = Array.isArray(schema) ? schema[0] : schema;
+  return typeof item === 'function' && !isStandardSchema(item) ? (item as DtoClass) : undefined;
+}
+
+/** The command that installs what DTO classes need, if it is missing. */
+export function missingPeers(validates: boolean): string | undefined {
+  const missing = [
+    ...(loadTransformer() ? [] : ['class-transformer']),
+    ...(!validates || loadValidator() ? [] : ['class-validator']),
+  ];
+  return missing.length > 0 ? `npm install ${missing.join(' ')}` : undefined;
+}
+
+/** Any form of the `schema` option, as the check of a Standard Schema. */
+export function validatorOf(schema: ResultSchema): Validate {
+  if (isStandardSchema(schema)) return (value) => schema['~standard'].validate(value);
+  if (typeof schema === 'function') return (value) => validateDto(schema, value);
+  const validateItem = validatorOf(schema[0]);
+  return async (value) => {
+    if (!Array.isArray(value)) return { issues: [{ message: 'must be a list' }] };
+    const results = await Promise.all(value.map(async (item) => validateItem(item)));
+    const issues = results.flatMap((result, index) =>
+      Array.from(result.issues ?? [], ({ message, path = [] }) => ({
+        message,
+        path: [index, ...path],
+      })),
+    );
+    return issues.length > 0 ? { issues } : { value: results.map((result) => result.value) };
+  };
+}
+
+async function validateDto(type: DtoClass, value: unknown): Promise<StandardResult> {
+  if (Object.prototype.toString.call(value) !== '[object Object]') {
+    const cure = Array.isArray(value) ? `; for a list, write schema: [${type.name}]` : '';
+    return { issues: [{ message: `must be an object${cure}` }] };
+  }
+  try {
+    // By default, a field that the answer lacks would lose the class's default value.
+    const options = { exposeUnsetFields: false };
+    const instance = loadTransformer()!.plainToInstance(type as new () => object, value, options);
+    // By default, a class that has no checks at all would fail.
+    const errors = await loadValidator()!.validate(instance, { forbidUnknownValues: false });
+    return errors.length > 0 ? { issues: issuesOf(errors, [], false) } : { value: instance };
+  } catch (error) {
+    return { issues: [{ message: `cannot be made a ${type.name}: ${describeFailure(error)}` }] };
+  }
+}
+
+function issuesOf(errors: ValidationError[], above: PropertyKey[], inList: boolean): Issue[] {
+  return errors.flatMap(({ property, constraints = {}, children = [], value }) => {
+    const path = [...above, inList ? Number(property) : property];
+    return [
+      ...Object.values(constraints).map((message) => ({ message, path })),
+      ...issuesOf(children, path, Array.isArray(value)),
+    ];
+  });
+}
