@@ -99,6 +99,7 @@ export type {
   CircuitMessage,
 } from './features/circuit-breaker/circuit-breaker.js';
 export type { DiscoverySettings, DiscoveryTypes } from './features/discovery/discovery.js';
+export { CoApiHealthIndicator, type ClientHealth } from './features/health/health-indicator.js';
 export type { RetryOptions } from './features/retry/retry-options.js';
 export type { RetryMessage } from './features/retry/retry-planner.js';
 export type { AttemptMessage } from './features/telemetry/telemetry.js';

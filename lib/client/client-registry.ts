@@ -11,7 +11,7 @@ import { connectionFields } from '../transport/connection-settings.js';
 import { DEFAULT_LIMITS, type ClientSettings, type ClientValues } from './client-settings.js';
 import { Client } from './client.js';
 import { declaredSettingsOf } from './coapi-decorator.js';
-import type { ComponentResolver } from './components.js';
+import { Components, type ComponentResolver } from './components.js';
 import type { AppEvent, Application, FeatureContext } from './feature-context.js';
 import type { Feature } from './feature.js';
 import { distinctRegistrations, type Registration } from './registration.js';
@@ -25,6 +25,8 @@ export interface RegistryOptions {
   /** Those that were found before. */
   readonly problems?: readonly string[];
   readonly transport?: Transport;
+  /** The names of the clients that a test has replaced, whose settings need not be whole. */
+  readonly overridden?: ReadonlySet<string>;
   /** Keeps the shared values in place of this registry, so that they outlive it. */
   readonly sharer?: ClientRegistry;
 }
@@ -38,8 +40,10 @@ export class ClientRegistry implements Application {
   readonly transport: Transport | undefined;
   readonly pending: Promise<unknown>[] = [];
   readonly #options: RegistryOptions;
+  /** Those that have not been thrown yet. */
   readonly #problems: string[];
   readonly #clients = new Map<string, { registration: Registration; client: Client }>();
+  readonly #overridden = new Map<string, Client>();
   readonly #shared = new Map<string, unknown>();
   readonly #listeners = new Map<AppEvent, (() => unknown)[]>();
   readonly #warned = new Set<string>();
@@ -51,22 +55,57 @@ export class ClientRegistry implements Application {
     this.resolver = options.resolver;
     this.transport = options.transport;
     this.#problems = [...problems];
-    for (const registration of distinctRegistrations(registrations, this.#problems)) {
-      const { api, name } = registration;
-      const settings = this.#settingsOf(registration);
-      const client = new Client(api, features, { app: this, client: name, settings });
-      this.#clients.set(name, { registration, client });
-    }
+    for (const registration of distinctRegistrations(registrations, this.#problems))
+      this.#build(registration);
     for (const feature of features) feature.setUp?.(this);
     this.#throwProblems();
   }
 
+  /** Without those that a test has replaced. */
   get clients(): Client[] {
     return Array.from(this.#clients.values(), ({ client }) => client);
   }
 
   get(name: string): Client {
-    return this.#clients.get(name)!.client;
+    return this.#clients.get(name)?.client ?? this.#overridden.get(name)!;
+  }
+
+  /** Adds the clients of a module that is loaded after start-up. With a mistake in one, none is added. */
+  async add(
+    registrations: readonly Registration[],
+    found: readonly string[],
+    tree: SettingsTree,
+  ): Promise<void> {
+    const problems = [...found];
+    const present = Array.from(this.#clients.values(), ({ registration }) => registration);
+    const added = distinctRegistrations([...present, ...registrations], problems).filter(
+      (registration) => !present.includes(registration) && !this.#overridden.has(registration.name),
+    );
+    for (const { name } of added.filter((each) => this.#clients.has(each.name)))
+      problems.push(
+        `${name}: is running already, so a lazy module cannot give it settings. Give it another \`name\`.`,
+      );
+    if (problems.length > 0) throw new CoApiDefinitionError(problems);
+
+    this.reload(tree, false);
+    // For as long as they are constructed, problems are collected as at start-up.
+    const { started } = this;
+    this.started = false;
+    try {
+      for (const registration of added) this.#build(registration);
+      this.emit('added');
+    } finally {
+      this.started = started;
+    }
+    problems.push(...this.tree.problems.splice(0), ...this.#problems.splice(0));
+    const clients = added.map(({ name }) => this.get(name));
+    if (problems.length > 0) {
+      for (const { name } of added) this.#clients.delete(name);
+      await Promise.all(clients.map((client) => client.close()));
+      throw new CoApiDefinitionError(problems);
+    }
+    this.#warnOnce([...checkEnvFiles(tree.configuration), ...tree.warnings(this.#classNames)]);
+    for (const client of clients) this.#announce(client);
   }
 
   report(problem: string): void {
@@ -119,19 +158,18 @@ export class ClientRegistry implements Application {
 
   /** Logs each client's name, mode and target, and what the configuration holds in vain. */
   announce(): void {
-    this.#warnOnce([...checkEnvFiles(), ...this.tree.warnings()]);
-    for (const { definition, warnings, context } of this.clients) {
-      const { name, mode, baseUrl = 'the URLs of its methods' } = definition;
-      logger.log(`${name} (${mode}) -> ${baseUrl}`);
-      this.#warnOnce(warnings);
-      if (this.debug) logSettings(context);
-    }
+    this.#warnOnce([
+      ...checkEnvFiles(this.tree.configuration),
+      ...this.tree.warnings(this.#classNames),
+    ]);
+    for (const client of this.clients) this.#announce(client);
     this.emit('announce');
   }
 
   /** Ends start-up where there is no application to announce, and warns of the clients' own settings. */
   startAlone(): this {
     this.started = true;
+    this.#warnOnce(this.tree.renamings(this.#classNames));
     for (const { warnings, context } of this.clients) {
       this.#warnOnce(warnings);
       if (this.debug) logSettings(context);
@@ -140,7 +178,7 @@ export class ClientRegistry implements Application {
   }
 
   /** Follows a change of the configuration. A client whose new settings have mistakes keeps its old ones. */
-  reload(tree: SettingsTree): void {
+  reload(tree: SettingsTree, warns = true): void {
     this.tree = tree;
     const refused = tree.problems.splice(0);
     for (const { registration, client } of this.#clients.values()) {
@@ -151,17 +189,20 @@ export class ClientRegistry implements Application {
       if (problems.length === 0) this.#warnOnce(fixedChanges(client.context, settings.values));
     }
     this.emit('reload');
-    this.#warnOnce(tree.warnings());
+    for (const { definition } of this.#overridden.values())
+      this.#quietly(() => tree.client(definition.name, []));
+    if (warns) this.#warnOnce(tree.warnings(this.#classNames));
     for (const problem of new Set([...refused, ...tree.problems.splice(0)])) {
       logger.error(`The configuration changed, but the last good settings stay: ${problem}`);
     }
   }
 
   async close(): Promise<void> {
+    const clients = [...this.clients, ...this.#overridden.values()];
     // The clients first: their last calls may still need a token or an instance.
-    await Promise.all(this.clients.map((client) => client.drain()));
+    await Promise.all(clients.map((client) => client.drain()));
     await this.#finish('drained');
-    await Promise.all(this.clients.map((client) => client.close()));
+    await Promise.all(clients.map((client) => client.close()));
     await this.#finish('close');
   }
 
@@ -172,6 +213,49 @@ export class ClientRegistry implements Application {
       if (result.status === 'rejected')
         logger.error(`A clean-up failed: ${describeFailure(result.reason)}`);
     }
+  }
+
+  get #classNames(): string[] {
+    const registrations = Array.from(this.#clients.values(), ({ registration }) => registration);
+    return registrations.filter(({ unnamed }) => unnamed).map(({ name }) => name);
+  }
+
+  #build(registration: Registration): void {
+    const { api, name } = registration;
+    const { features, overridden } = this.#options;
+    if (!overridden?.has(name)) {
+      const settings = this.#settingsOf(registration);
+      const client = new Client(api, features, { app: this, client: name, settings });
+      return void this.#clients.set(name, { registration, client });
+    }
+    // Its HttpClient is still provided. If that cannot work, its calls say so.
+    const settings = this.#quietly(() => this.#settingsOf(registration));
+    const components = new Components({
+      resolver: this.resolver,
+      started: false,
+      pending: [],
+      report() {},
+    });
+    this.#overridden.set(
+      name,
+      new Client(api, features, { app: this, client: name, settings, components }),
+    );
+  }
+
+  /** Reads one client's settings, and drops their mistakes. Those of `defaults` concern all clients. */
+  #quietly<T>(read: () => T): T {
+    this.tree.defaults();
+    const { length } = this.tree.problems;
+    const result = read();
+    this.tree.problems.length = length;
+    return result;
+  }
+
+  #announce({ definition, warnings, context }: Client): void {
+    const { name, mode, baseUrl = 'the URLs of its methods' } = definition;
+    logger.log(`${name} (${mode}) -> ${baseUrl}`);
+    this.#warnOnce(warnings);
+    if (this.debug) logSettings(context);
   }
 
   #settingsOf({ api, name, settings }: Registration): ResolvedSettings<ClientValues> {
@@ -189,7 +273,11 @@ export class ClientRegistry implements Application {
     const problems = [...this.tree.problems, ...this.#problems];
     if (problems.length === 0) return;
     void this.#finish('close');
-    throw new CoApiDefinitionError([...checkEnvFiles(problems), ...problems]);
+    const causes = [
+      ...checkEnvFiles(this.tree.configuration, problems),
+      ...this.tree.renamings(this.#classNames),
+    ];
+    throw new CoApiDefinitionError([...causes, ...problems]);
   }
 }
 

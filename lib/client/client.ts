@@ -8,7 +8,6 @@ import type { Contract } from '../contract/contract.js';
 import { describeFailure } from '../errors/redaction.js';
 import { serviceIdOf } from '../http/base-url.js';
 import { CallSupervisor } from '../http/call.js';
-import { Codecs } from '../http/codec/media-type.js';
 import { directSender } from '../http/decoded-response.js';
 import type { Transport } from '../http/interceptor.js';
 import { Pipeline } from '../http/request-draft.js';
@@ -35,6 +34,8 @@ import { createContext, type ContextParts, type FeatureContext } from './feature
 import type { Feature } from './feature.js';
 import { MethodInvoker, type InvokerParts } from './method-invoker.js';
 
+const SHUTDOWN_TIMEOUT = 2000;
+
 /** One client: its proxy, its HttpClient, and what lies under both. */
 export class Client {
   readonly context: FeatureContext;
@@ -51,7 +52,6 @@ export class Client {
   #compiled: CompiledClient;
 
   constructor(api: Contract, features: readonly Feature[], parts: ContextParts) {
-    const { values } = parts.settings;
     const contract = readContract(api);
     const methods = contract.methods.filter(({ overridden }) => !overridden);
     const context = (this.context = createContext({ ...parts, methods }));
@@ -60,7 +60,7 @@ export class Client {
     this.#features = new ClientFeatures(features, context, createTransport(context));
     this.#compiled = compileClient(api, this.#features, context.settings);
     this.definition = define(api, context);
-    this.#pipeline = new Pipeline(this.#compiled.defaults, new Codecs(values.codecs));
+    this.#pipeline = new Pipeline(this.#compiled.defaults);
     this.httpClient = createHttpClient(this.#axiosTarget);
     this.#parts = this.#invokerParts();
     this.#invokers = this.#compiled.methods.map((each) => new MethodInvoker(each, this.#parts));
@@ -109,9 +109,10 @@ export class Client {
     this.#invokers.forEach((invoker, at) => (invoker.compiled = compiled.methods[at]!));
   }
 
-  /** Refuses new calls, and lets those in flight finish for a moment. */
+  /** Refuses new calls, and gives those in flight the `shutdownTimeout` to finish. */
   drain(): Promise<void> {
-    return this.#supervisor.close();
+    const { shutdownTimeout = SHUTDOWN_TIMEOUT } = this.context.app.tree.root;
+    return this.#supervisor.close(shutdownTimeout as number);
   }
 
   async close(): Promise<void> {
@@ -135,7 +136,6 @@ export class Client {
     return {
       supervisor: this.#supervisor,
       components,
-      codecs: this.#pipeline.codecs,
       callSettings: settingsIn(settings.schema, 'call'),
       errorMapper,
       sender: bypassAxios

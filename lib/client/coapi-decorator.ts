@@ -38,9 +38,12 @@ export function isCoApi(api: Contract): boolean {
 
 /** The name that a class has as a client, unless its registration gives another. */
 export function defaultNameOf(api: Contract): string {
-  return (
-    ownMetadata<CoApiOptions>(COAPI_METADATA, api).findLast(({ name }) => name)?.name ?? api.name
-  );
+  return declaredNameOf(api) ?? api.name;
+}
+
+/** The `name` in the class's own `@CoApi`. */
+export function declaredNameOf(api: Contract): string | undefined {
+  return ownMetadata<CoApiOptions>(COAPI_METADATA, api).findLast(({ name }) => name)?.name;
 }
 
 /** What `@CoApi` and `@LoadBalanced` say on the class and its ancestors, the oldest first. */

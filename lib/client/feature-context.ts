@@ -60,8 +60,11 @@ export interface ContextParts {
   readonly connection?: ClientValues;
 }
 
-/** The moments of an application's life. `drained`: the calls are over, and connections still open. */
-export type AppEvent = 'announce' | 'bootstrap' | 'reload' | 'drained' | 'close';
+/**
+ * The moments of an application's life. `added`: a lazy module has brought more clients.
+ * `drained`: the calls are over, and connections still open.
+ */
+export type AppEvent = 'announce' | 'bootstrap' | 'added' | 'reload' | 'drained' | 'close';
 
 /** One application's clients and what they share, as built-in features see them. */
 export interface Application extends StartUp {
@@ -80,7 +83,9 @@ export interface Application extends StartUp {
 
 export function createContext(parts: ContextParts): FeatureContext {
   const { app, client, settings, components = new Components(app), methods = [] } = parts;
-  const { nameOf = (...path) => settingName(settings.schema, ['clients', client], path) } = parts;
+  const {
+    nameOf = (...path) => settingName(settings.schema, ['clients', client], path, settings.entries),
+  } = parts;
   const { values } = settings;
   const connectionTo = (server: string | undefined): ClientValues =>
     server && !(URL.canParse(server) && sameOrigin(new URL(server), values.baseUrl))

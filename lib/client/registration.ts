@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Contract } from '../contract/contract.js';
 import { relaxed } from '../schema/leaves.js';
 import type { ClientSettings } from './client-settings.js';
-import { defaultNameOf, isCoApi, type CoApiOptions } from './coapi-decorator.js';
+import { declaredNameOf, defaultNameOf, isCoApi, type CoApiOptions } from './coapi-decorator.js';
 
 /** Any contract as a client, with settings that beat those of its `@CoApi`. */
 export interface ApiRegistration extends CoApiOptions {
@@ -17,6 +17,8 @@ export interface Registration {
   readonly api: Contract;
   readonly name: string;
   readonly settings: ClientSettings;
+  /** Its name is only that of its class, which a bundler may have changed. */
+  readonly unnamed: boolean;
 }
 
 /** Reads an entry of `apis`. Mistakes go to `problems`. */
@@ -35,7 +37,9 @@ export function toRegistration(entry: ApiEntry, problems: string[]): Registratio
       `${api.name}: has no @CoApi. Add it, or register the class as { api: ${api.name}, baseUrl }.`,
     );
   }
-  return [{ api, name: name || defaultNameOf(api), settings }];
+  return [
+    { api, name: name || defaultNameOf(api), settings, unnamed: !name && !declaredNameOf(api) },
+  ];
 }
 
 /** One registration a name. Those that cannot be one client go to `problems`. */
@@ -52,7 +56,7 @@ export function distinctRegistrations(
       problems.push(
         `${first.api.name} and ${api.name} are two clients under the name ${name}. Give one another \`name\`.`,
       );
-    } else if (isBare(first) || first === registration) {
+    } else if (first === registration || (isBare(first) && !isBare(registration))) {
       byName.set(relaxed(name), registration);
     } else if (!isBare(registration) && !isDeepStrictEqual(first.settings, registration.settings)) {
       problems.push(

@@ -17,6 +17,7 @@ import { eureka } from './discovery/eureka/eureka.js';
 import { nacos } from './discovery/nacos/nacos.js';
 import { fallback } from './fallback/fallback.js';
 import { interceptors } from './interceptors/interceptors.js';
+import { log } from './log/log.js';
 import { OwnFeatures } from './own-features.js';
 import { propagateHeaders } from './propagate-headers/propagate-headers.js';
 import { redirect } from './redirect/redirect.js';
@@ -48,6 +49,7 @@ function listFeatures(own: OwnFeatures): Feature[] {
     ...own.at('network'),
     interceptors('networkInterceptors', 'network'),
     telemetry,
+    log,
   ];
 }
 

@@ -1,6 +1,7 @@
 import { pathToFileURL } from 'node:url';
 import { loadedApis } from '../client/coapi-decorator.js';
 import type { Contract } from '../contract/contract.js';
+import { logger } from '../errors/coapi-error.js';
 import { describeFailure } from '../errors/redaction.js';
 import { builtIn } from '../features/index.js';
 import { Configuration } from '../settings/configuration.js';
@@ -17,7 +18,13 @@ export async function scanApis(
   const none = { origin: '', settings: {} };
   if (new SettingsTree(builtIn.schema, none, Configuration.ofEnvironment()).root.enabled === false)
     return [];
-  if (scan === true) return loaded;
+  if (scan === true) {
+    if (loaded.length === 0)
+      logger.warn(
+        'scan found no @CoApi class that has been loaded. Import each before forRoot runs.',
+      );
+    return loaded;
+  }
 
   const patterns = [scan].flat();
   const { glob } = await import('tinyglobby');
@@ -47,6 +54,8 @@ export async function scanApis(
       problems.push(`scan could not load ${file}: ${describeFailure(error)}${cure}`);
     }
   }
+  if (found.size === 0 && files.length > 0 && problems.length === 0)
+    logger.warn(`scan found files for ${patterns.join(', ')}, but none exports a @CoApi class.`);
   return [...found];
 }
 

@@ -1,21 +1,10 @@
 import type { HttpService } from '@nestjs/axios';
 import type { InjectionToken, Provider } from '@nestjs/common';
-import { ClientRegistry } from '../client/client-registry.js';
-import { toRegistration, type ApiEntry, type Registration } from '../client/registration.js';
+import type { Client } from '../client/client.js';
 import type { Contract } from '../contract/contract.js';
+import { ClientLoader } from './client-loader.js';
+import type { ModuleRegistrations } from './module-registrations.js';
 import { getCoApiToken, getHttpClientToken, MODULE_REGISTRATIONS } from './tokens.js';
-
-/** What one module registers. Its mistakes are listed at start-up, with all the others. */
-export class ModuleRegistrations {
-  readonly registrations: Registration[];
-
-  constructor(
-    entries: readonly ApiEntry[],
-    readonly problems: string[] = [],
-  ) {
-    this.registrations = entries.flatMap((entry) => toRegistration(entry, problems));
-  }
-}
 
 /** The providers of a module's clients, and the tokens that it exports. */
 export function clientProviders(module: ModuleRegistrations): {
@@ -26,7 +15,7 @@ export function clientProviders(module: ModuleRegistrations): {
   for (const { api, name } of module.registrations)
     namesByApi.set(api, (namesByApi.get(api) ?? new Set()).add(name));
   const providers = [...namesByApi].flatMap(([api, names]) => [
-    ...[...names].flatMap(providersOf),
+    ...[...names].flatMap((name) => providersOf(name, module)),
     ...(names.size === 1 ? [{ provide: api, useExisting: getCoApiToken([...names][0]!) }] : []),
   ]);
   return {
@@ -35,22 +24,30 @@ export function clientProviders(module: ModuleRegistrations): {
   };
 }
 
-function providersOf(name: string): (Provider & { provide: InjectionToken })[] {
-  const httpClient = (registry: ClientRegistry): HttpService | Promise<HttpService> => {
-    const { prepared, httpClient } = registry.get(name);
-    return prepared?.then(() => httpClient) ?? httpClient;
+function providersOf(
+  name: string,
+  module: ModuleRegistrations,
+): (Provider & { provide: InjectionToken })[] {
+  const whenLoaded = <T>(loader: ClientLoader, give: (client: Client) => T): T | Promise<T> => {
+    const find = (): T => give(loader.registry.get(name));
+    return loader.load(module)?.then(find) ?? find();
   };
-  const proxy = (registry: ClientRegistry, http: HttpService): object => {
-    const client = registry.get(name);
-    client.use(http);
-    return client.prepared?.then(() => client.proxy) ?? client.proxy;
-  };
+  const httpClient = (loader: ClientLoader): unknown =>
+    whenLoaded(
+      loader,
+      ({ prepared, httpClient }) => prepared?.then(() => httpClient) ?? httpClient,
+    );
+  const proxy = (loader: ClientLoader, http: HttpService): unknown =>
+    whenLoaded(loader, (client) => {
+      client.use(http);
+      return client.prepared?.then(() => client.proxy) ?? client.proxy;
+    });
   return [
-    { provide: getHttpClientToken(name), useFactory: httpClient, inject: [ClientRegistry] },
+    { provide: getHttpClientToken(name), useFactory: httpClient, inject: [ClientLoader] },
     {
       provide: getCoApiToken(name),
       useFactory: proxy,
-      inject: [ClientRegistry, getHttpClientToken(name)],
+      inject: [ClientLoader, getHttpClientToken(name)],
     },
   ];
 }

@@ -1,107 +1,24 @@
 import {
   Inject,
-  Injectable,
   Module,
-  Optional,
   type NestModule,
   type OnApplicationBootstrap,
   type OnApplicationShutdown,
 } from '@nestjs/common';
-import { ConfigModule, ConfigService } from '@nestjs/config';
+import { ConfigModule } from '@nestjs/config';
 import { ApplicationConfig } from '@nestjs/core/application-config.js';
 import { HttpAdapterHost } from '@nestjs/core/helpers/http-adapter-host.js';
 import { ModulesContainer } from '@nestjs/core/injector/modules-container.js';
-import type { Subscription } from 'rxjs';
 import { ClientRegistry } from '../client/client-registry.js';
 import { TRANSPORT_OVERRIDE } from '../client/feature-context.js';
-import type { Feature } from '../client/feature.js';
 import { loadBalancerOf } from '../features/balancer/balancer.js';
 import { LoadBalancerClient } from '../features/balancer/load-balancer-client.js';
-import { splitFeatures } from '../features/index.js';
+import { CoApiHealthIndicator } from '../features/health/health-indicator.js';
 import type { Transport } from '../http/interceptor.js';
-import { Configuration } from '../settings/configuration.js';
-import { SettingsTree, type GivenSettings } from '../settings/settings-tree.js';
-import type { ModuleRegistrations } from './client-providers.js';
+import { ClientLoader } from './client-loader.js';
+import { whenConfigured } from './config-module.js';
 import { trackInboundRequests } from './inbound-tracking.js';
-import { nestResolver } from './nest-resolver.js';
-import { MODULE_REGISTRATIONS, ROOT_SETTINGS } from './tokens.js';
-
-const ORIGIN = 'forRoot ';
-
-/** The application's settings, as `ConfigService` has them now. */
-@Injectable()
-class LiveSettings {
-  /** The keys under `coapi` that `set()` was given, the latest last. */
-  readonly #changedKeys = new Set<string>();
-  readonly #root: ReturnType<typeof splitFeatures>;
-
-  constructor(
-    @Inject(ConfigService) private readonly config: ConfigService,
-    @Optional() @Inject(ROOT_SETTINGS) options: unknown,
-  ) {
-    this.#root = splitFeatures(options, ORIGIN);
-  }
-
-  get features(): readonly Feature[] {
-    return this.#root.features;
-  }
-
-  read(): SettingsTree {
-    const changes = [...this.#changedKeys].map((key): GivenSettings => {
-      const settings = key
-        .split('.')
-        .slice(1)
-        .reduceRight((value, name) => ({ [name]: value }), this.config.get<unknown>(key));
-      return { origin: 'coapi.', settings };
-    });
-    return new SettingsTree(
-      this.#root.schema,
-      { origin: ORIGIN, settings: this.#root.settings },
-      new Configuration((key) => this.config.get(key)),
-      changes,
-    );
-  }
-
-  /** A `ConfigService` that a test has replaced may announce no changes. */
-  watch(onChange: (tree: SettingsTree) => void): Subscription | undefined {
-    return this.config.changes$?.subscribe(({ path }) => {
-      // A list is replaced as a whole, so a change to an item is a change to its list.
-      const key = String(path).replace(/(\.\d+|\[\d+])(\..*|$)/, '');
-      this.#changedKeys.delete(key);
-      if (/^coapi(\.|$)/.test(key)) this.#changedKeys.add(key);
-      onChange(this.read());
-    });
-  }
-}
-
-function createRegistry(
-  container: ModulesContainer,
-  settings: LiveSettings,
-  transport?: Transport,
-): ClientRegistry {
-  const modules = [...container.values()];
-  const registered = modules.flatMap(
-    ({ providers }) =>
-      (providers.get(MODULE_REGISTRATIONS)?.instance as ModuleRegistrations | undefined) ?? [],
-  );
-  const problems = registered.flatMap((module) => module.problems);
-  if (modules.filter(({ providers }) => providers.has(ROOT_SETTINGS)).length > 1) {
-    problems.push(
-      'CoApiModule.forRoot is imported more than once. Keep one, and use forFeature in other modules.',
-    );
-  }
-  const registry = new ClientRegistry({
-    registrations: registered.flatMap(({ registrations }) => registrations),
-    features: settings.features,
-    tree: settings.read(),
-    resolver: nestResolver(container),
-    problems,
-    transport,
-  });
-  const watching = settings.watch((tree) => registry.reload(tree));
-  registry.on('close', () => watching?.unsubscribe());
-  return registry;
-}
+import { LiveSettings } from './live-settings.js';
 
 /** The one place where an application's clients live, whichever modules register them. */
 @Module({
@@ -109,9 +26,21 @@ function createRegistry(
   providers: [
     LiveSettings,
     {
-      provide: ClientRegistry,
-      useFactory: createRegistry,
+      provide: ClientLoader,
+      useFactory: async (
+        container: ModulesContainer,
+        settings: LiveSettings,
+        transport?: Transport,
+      ) => {
+        await whenConfigured(container);
+        return new ClientLoader(container, settings, transport);
+      },
       inject: [ModulesContainer, LiveSettings, { token: TRANSPORT_OVERRIDE, optional: true }],
+    },
+    {
+      provide: ClientRegistry,
+      useFactory: ({ registry }: ClientLoader) => registry,
+      inject: [ClientLoader],
     },
     {
       // Nothing injects this, so a component may depend on a client while start-up waits for both.
@@ -125,8 +54,13 @@ function createRegistry(
       useFactory: (registry: ClientRegistry) => loadBalancerOf(registry).client,
       inject: [ClientRegistry],
     },
+    {
+      provide: CoApiHealthIndicator,
+      useFactory: (registry: ClientRegistry) => new CoApiHealthIndicator(registry),
+      inject: [ClientRegistry],
+    },
   ],
-  exports: [ClientRegistry, LoadBalancerClient],
+  exports: [ClientLoader, LoadBalancerClient, CoApiHealthIndicator],
 })
 export class CoApiCoreModule implements NestModule, OnApplicationBootstrap, OnApplicationShutdown {
   constructor(
@@ -136,7 +70,20 @@ export class CoApiCoreModule implements NestModule, OnApplicationBootstrap, OnAp
   ) {}
 
   configure(): void {
-    trackInboundRequests(this.adapterHost, this.applicationConfig);
+    const tracking = trackInboundRequests(this.adapterHost, this.applicationConfig);
+    if (!tracking) this.registry.on('added', () => this.#refuseForwarding());
+  }
+
+  /** Middleware cannot be added to a running application. */
+  #refuseForwarding(): void {
+    for (const { client, settings } of this.registry.clients.map(({ context }) => context)) {
+      const { auth, propagateHeaders } = settings.values;
+      if (Object(auth).type !== 'forward' && !Object(propagateHeaders).length) continue;
+      this.registry.report(
+        `${client}: needs the request that the app is serving, which is tracked only if a client ` +
+          'needs it at start-up. Register it in a module that is not lazy.',
+      );
+    }
   }
 
   onApplicationBootstrap(): void {

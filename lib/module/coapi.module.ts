@@ -1,8 +1,9 @@
 import { Module, type DynamicModule, type Provider } from '@nestjs/common';
 import { ConfigModule } from '@nestjs/config';
 import type { ApiEntry } from '../client/registration.js';
+import { CoApiDefinitionError } from '../errors/coapi-error.js';
 import { scanApis } from './api-scanner.js';
-import { clientProviders, ModuleRegistrations } from './client-providers.js';
+import { clientProviders } from './client-providers.js';
 import { CoApiCoreModule } from './coapi-core.module.js';
 import {
   asyncSettingsProviders,
@@ -10,6 +11,7 @@ import {
   type CoApiModuleOptions,
   type CoApiRegistrationOptions,
 } from './module-options.js';
+import { ModuleRegistrations } from './module-registrations.js';
 import { ROOT_SETTINGS } from './tokens.js';
 
 /** Provides typed HTTP clients for contract classes. */
@@ -51,10 +53,13 @@ function rootModule(
 ): DynamicModule {
   const listed = new ModuleRegistrations(apis);
   const clients = clientsModule(listed);
+  const scanned = scan ? [scannedModule(scan, listed)] : [];
+  // Nest awaits it only when the application is created, and reports its failure then.
+  scanned[0]?.catch(() => {});
   return {
     module: CoApiModule,
     global: true,
-    imports: [...imports, ...clients.imports, ...(scan ? [scannedModule(scan, listed)] : [])],
+    imports: [...imports, ...clients.imports, ...scanned],
     providers: [...settings, ...clients.providers],
     exports: [ROOT_SETTINGS, ...clients.exports],
   };
@@ -66,6 +71,8 @@ async function scannedModule(
 ): Promise<DynamicModule> {
   const problems: string[] = [];
   const found = await scanApis(scan, problems);
+  // Left to start-up, they would lose to Nest's error for the service that injects a missing client.
+  if (problems.length > 0) throw new CoApiDefinitionError([...problems, ...listed.problems]);
   const unlisted = found.filter((api) => !listed.registrations.some((each) => each.api === api));
-  return { ...clientsModule(new ModuleRegistrations(unlisted, problems)), global: true };
+  return { ...clientsModule(new ModuleRegistrations(unlisted)), global: true };
 }

@@ -6,14 +6,14 @@ import { inboundRequests, inboundTracking, type InboundRequest } from '../http/c
 /**
  * Makes the request being served known to the clients, if one of them needs it. Code that continues
  * from a pool's callback can lose that binding, or bring another request's, so it is made again
- * after each middleware, and for guards and handlers.
+ * after each middleware, and for guards and handlers. It tells whether it did.
  */
 export function trackInboundRequests(
   adapterHost: HttpAdapterHost,
   applicationConfig: ApplicationConfig,
-): void {
+): boolean {
   const adapter = adapterHost.httpAdapter;
-  if (!adapter || !inboundTracking.needed) return;
+  if (!adapter || !inboundTracking.needed) return false;
   // Fastify with `skipMiddie` runs no middleware.
   if (adapter.getType() !== 'fastify' || 'use' in adapter.getInstance<object>()) {
     adapter.use(bindInbound);
@@ -21,6 +21,7 @@ export function trackInboundRequests(
   }
   applicationConfig.getGlobalGuards().unshift(...rebindingGuards);
   applicationConfig.getGlobalInterceptors().unshift(rebindingInterceptor);
+  return true;
 }
 
 type Next = (...args: unknown[]) => void;

@@ -6,25 +6,25 @@ import { InvalidValueError } from '../errors/coapi-error.js';
 import { suggestTypo } from '../errors/nearest-name.js';
 import { getHttpClientToken, MODULE_REGISTRATIONS, ROOT_SETTINGS } from './tokens.js';
 
+/** A module as Nest's container has it. */
+export type Module = ModulesContainer extends Map<string, infer Each> ? Each : never;
+
 /** Finds a provider in any module. A class that is no provider is built in the root CoApi module. */
 export function nestResolver(container: ModulesContainer): ComponentResolver {
-  const modules = [...container.values()];
   const instances = new Map<unknown, Promise<unknown>>();
-  const moduleWith = (token: unknown): ModuleRef | undefined =>
-    modules
-      .find(({ providers }) => providers.has(token as InjectionToken))
-      ?.providers.get(ModuleRef)?.instance as ModuleRef | undefined;
+  // A lazy module adds to them.
+  const modules = (): Module[] => [...container.values()];
+  const moduleWith = (token: unknown): Module | undefined =>
+    modules().find(({ providers }) => providers.has(token as InjectionToken));
 
   const build: ComponentResolver = (reference) => {
     const owner = moduleWith(reference);
-    if (owner)
-      return owner.create(holderOf(reference as InjectionToken)).then(({ value }) => value);
+    if (owner) return instanceIn(owner, reference as InjectionToken);
     if (typeof reference === 'function') {
-      return (moduleWith(ROOT_SETTINGS) ?? moduleWith(MODULE_REGISTRATIONS))!.create(
-        reference as Type,
-      );
+      const root = moduleWith(ROOT_SETTINGS) ?? moduleWith(MODULE_REGISTRATIONS);
+      return referenceTo(root!).create(reference as Type);
     }
-    const names = modules.flatMap(({ providers }) =>
+    const names = modules().flatMap(({ providers }) =>
       [...providers.keys()].map((key) => (typeof key === 'function' ? key.name : String(key))),
     );
     throw new InvalidValueError(
@@ -34,7 +34,7 @@ export function nestResolver(container: ModulesContainer): ComponentResolver {
   /** An env variable can only name a class. */
   const tokenFor = (reference: Parameters<ComponentResolver>[0]): typeof reference => {
     if (typeof reference !== 'string' || moduleWith(reference)) return reference;
-    const tokens = modules.flatMap(({ providers }) => [...providers.keys()]);
+    const tokens = modules().flatMap(({ providers }) => [...providers.keys()]);
     const classes = new Set(
       tokens.filter((token) => typeof token === 'function' && token.name === reference),
     );
@@ -59,13 +59,17 @@ export function nestResolver(container: ModulesContainer): ComponentResolver {
   };
 }
 
+function referenceTo({ providers }: Module): ModuleRef {
+  return providers.get(ModuleRef)!.instance as ModuleRef;
+}
+
 /** `ModuleRef.get` would give a provider that is not constructed yet. Injecting it waits for that. */
-function holderOf(token: InjectionToken): Type<{ value: unknown }> {
+export async function instanceIn(module: Module, token: InjectionToken): Promise<unknown> {
   class CoApiComponent {
     constructor(readonly value: unknown) {}
   }
   Inject(token)(CoApiComponent, undefined, 0);
-  return CoApiComponent;
+  return (await referenceTo(module).create(CoApiComponent)).value;
 }
 
 /** Whether building `token` needs `target`, at any depth. Nest itself would wait for ever on such a cycle. */

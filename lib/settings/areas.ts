@@ -31,5 +31,8 @@ export interface SettingSource {
   /** The names of a named area that nothing has read. */
   unreadNames(area: Area): string[];
   /** What it holds that belongs to nothing. `known` lists the names that exist. */
-  warnings(known: (area: Area) => readonly string[]): string[];
+  warnings(
+    known: (area: Area) => readonly string[],
+    causeFor: (client: string) => string,
+  ): string[];
 }

@@ -4,11 +4,38 @@ import { variableName } from './setting-names.js';
 /** Reads a key of the loaded configuration or of the environment, as `ConfigService.get` does. */
 export type ConfigReader = (key: string) => unknown;
 
+/** An env file, and how it was read. */
+export interface EnvFile {
+  readonly path: string;
+  /** Set if it is not the usual parser. */
+  readonly parse?: (bytes: Buffer) => Record<string, unknown>;
+  /** Whether `expandVariables` was on, if that is known. */
+  readonly expanded?: boolean;
+}
+
+/** The env files that `ConfigModule` has read. */
+export interface EnvFiles {
+  readonly files?: readonly EnvFile[];
+  /** It may have read others. */
+  readonly unknown?: boolean;
+}
+
+export function isCoApiVariable(name: string): boolean {
+  return /^\s*coapi[_-]/i.test(name);
+}
+
 /** The configuration at one moment, with env values as people meant them. */
 export class Configuration {
+  /** The keys that placeholders have asked for, relaxed. */
+  readonly asked = new Set<string>();
+  /** The variables that a placeholder did not get, though the environment has them. */
+  readonly withheld = new Set<string>();
   #variables: Map<string, string> | undefined;
 
-  constructor(private readonly read: ConfigReader) {}
+  constructor(
+    private readonly read: ConfigReader,
+    readonly envFiles: EnvFiles = {},
+  ) {}
 
   /** The environment alone, where there is no `ConfigService`. */
   static ofEnvironment(): Configuration {
@@ -26,13 +53,17 @@ export class Configuration {
       const value = name === undefined ? undefined : this.#value(name);
       return value === undefined ? undefined : { name: name!, value };
     };
-    return under(key) ?? under(variableName(key)) ?? under(this.#spellingOf(key));
+    this.asked.add(relaxed(key));
+    const found = under(key) ?? under(variableName(key)) ?? under(this.#spellingOf(key));
+    const variable = found ? undefined : this.#spellingOf(key);
+    if (variable && tidy(process.env[variable])) this.withheld.add(variable);
+    return found;
   }
 
   /** The `COAPI_*` variables that have a value, by name. */
   variables(): [name: string, value: unknown][] {
     return Object.keys(process.env)
-      .filter((name) => /^\s*coapi[_-]/i.test(name))
+      .filter(isCoApiVariable)
       .sort()
       .map((name): [string, unknown] => [name.trim(), this.#value(name) ?? tidy(process.env[name])])
       .filter(([, value]) => value !== undefined);

@@ -2,6 +2,7 @@ import { nearestName, suggestTypo } from '../errors/nearest-name.js';
 import { relaxed } from '../schema/leaves.js';
 import { isCodeOnly, type Schema, type Section } from '../schema/schema.js';
 import { AREAS, sectionOf, type Area, type SettingSource, type TreeSchema } from './areas.js';
+import { equivalentOf } from './foreign-names.js';
 import { envName } from './setting-names.js';
 import type { SettingReader } from './setting-reader.js';
 
@@ -108,13 +109,20 @@ export class EnvironmentSource implements SettingSource {
     );
   }
 
-  warnings(known: (area: Area) => readonly string[]): string[] {
+  warnings(
+    known: (area: Area) => readonly string[],
+    causeFor: (client: string) => string,
+  ): string[] {
     return this.#variables
       .filter(({ taken }) => !taken)
-      .map(
-        (variable) =>
-          `${variable.name} matches no setting, and has no effect.${hintFor(variable, this.schema, known)}`,
-      );
+      .map((variable) => {
+        const clients = variable.meanings.filter(({ area }) => area === 'clients');
+        const hint =
+          clients.map(({ name }) => causeFor(name)).find(Boolean) ||
+          equivalentOf(variable.name) ||
+          hintFor(variable, this.schema, known);
+        return `${variable.name} matches no setting, and has no effect.${hint}`;
+      });
   }
 
   #index(variable: Variable, area: Area): void {

@@ -1,6 +1,7 @@
 import { didYouMean } from '../errors/nearest-name.js';
 import { asBoolean, relaxed } from '../schema/leaves.js';
 import { AREAS, sectionOf, type Area, type SettingSource, type TreeSchema } from './areas.js';
+import { equivalentOf } from './foreign-names.js';
 import { fieldOf, type SettingReader } from './setting-reader.js';
 
 interface Branch {
@@ -53,7 +54,8 @@ export class ObjectSource implements SettingSource {
         const cure = fieldOf(schema.client, key)
           ? ' Put it under defaults, or under clients.<name>.'
           : (MISPLACED.get(key) ??
-            didYouMean(key, [...AREA_KEYS, ...Object.keys(schema.root.fields)]));
+            (equivalentOf(key) ||
+              didYouMean(key, [...AREA_KEYS, ...Object.keys(schema.root.fields)])));
         report(`${origin} is no setting.${cure}`);
       }
     }
@@ -76,10 +78,14 @@ export class ObjectSource implements SettingSource {
     return this.#unread(area).map(({ name }) => name);
   }
 
-  warnings(known: (area: Area) => readonly string[]): string[] {
+  warnings(
+    known: (area: Area) => readonly string[],
+    causeFor: (client: string) => string,
+  ): string[] {
     return (['clients', 'groups'] as const).flatMap((area) =>
       this.#unread(area).map(
-        ({ origin, name }) => `${origin} applies to no client.${didYouMean(name, known(area))}`,
+        ({ origin, name }) =>
+          `${origin} applies to no client.${didYouMean(name, known(area))}${area === 'clients' ? causeFor(name) : ''}`,
       ),
     );
   }

@@ -3,6 +3,7 @@ import { InvalidValueError } from '../errors/coapi-error.js';
 import { didYouMean } from '../errors/nearest-name.js';
 import { asBoolean, parseJson, relaxed } from '../schema/leaves.js';
 import type { Dictionary, Leaf, Schema, Section } from '../schema/schema.js';
+import { equivalentOf } from './foreign-names.js';
 import { isPlainData, UnresolvedPlaceholderError, type Placeholders } from './placeholders.js';
 
 /** The value of an entry that turns a switchable section on. */
@@ -158,7 +159,10 @@ export class SettingReader {
           origin: inner,
           parent: schema,
         });
-      else this.report(`${inner} is no setting.${didYouMean(key, Object.keys(schema.fields))}`);
+      else
+        this.report(
+          `${inner} is no setting.${equivalentOf(key) || didYouMean(key, Object.keys(schema.fields))}`,
+        );
     }
   }
 

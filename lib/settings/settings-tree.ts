@@ -3,6 +3,7 @@ import { relaxed } from '../schema/leaves.js';
 import type { Area, SettingSource, TreeSchema } from './areas.js';
 import { Configuration } from './configuration.js';
 import { EnvironmentSource } from './environment-source.js';
+import { looksRenamed, RENAMED } from './foreign-names.js';
 import { ObjectSource } from './object-source.js';
 import { Placeholders } from './placeholders.js';
 import { ResolvedSettings } from './resolved-settings.js';
@@ -23,6 +24,7 @@ const MAX_LAYERS = 10_000;
 export class SettingsTree {
   readonly problems: string[] = [];
   readonly placeholders: Placeholders;
+  readonly configuration: Configuration;
   readonly root: Readonly<Record<string, unknown>>;
   readonly #sources: SettingSource[];
   readonly #layers = new Map<string, SettingEntry[][]>();
@@ -39,7 +41,8 @@ export class SettingsTree {
   ) {
     const objectSource = ({ settings, origin }: GivenSettings): SettingSource =>
       new ObjectSource(schema, settings, origin, this.#report);
-    this.placeholders = new Placeholders(configuration ?? Configuration.ofEnvironment());
+    this.configuration = configuration ?? Configuration.ofEnvironment();
+    this.placeholders = new Placeholders(this.configuration);
     this.#sources = [
       objectSource(options),
       objectSource({ origin: 'coapi.', settings: configuration?.tree }),
@@ -102,10 +105,27 @@ export class SettingsTree {
     return others;
   }
 
-  /** The variables and names that belong to nothing that was asked for. */
-  warnings(): string[] {
+  /**
+   * The variables and names that belong to nothing that was asked for. `classNames` are those of
+   * the clients that have no other name.
+   */
+  warnings(classNames: readonly string[]): string[] {
     const known = (area: Area): string[] => this.#asked.get(area) ?? [];
-    return [...this.#sources.flatMap((source) => source.warnings(known)), ...this.#warnings];
+    const causeFor = (client: string): string =>
+      classNames.some((name) => looksRenamed(name, client)) ? RENAMED : '';
+    const withheld = [...this.configuration.withheld].map(
+      (name) =>
+        `${name} is set, but ConfigService does not give it to the placeholder that asks for it. ` +
+        "Turn ConfigModule's skipProcessEnv off, or load the variable into the configuration.",
+    );
+    const unused = this.#sources.flatMap((source) => source.warnings(known, causeFor));
+    return [...unused, ...withheld, ...this.#warnings];
+  }
+
+  /** Those of the warnings that a bundler may have caused. */
+  renamings(classNames: readonly string[]): string[] {
+    if (!classNames.some((name) => /^.{1,3}$|[\d_]/.test(name))) return [];
+    return this.warnings(classNames).filter((warning) => warning.endsWith(RENAMED));
   }
 
   #layer(area: Area, name = ''): SettingEntry[][] {

@@ -65,6 +65,13 @@ async function startGateway(adapter, { middleware, hook, FileInterceptor, prefix
       return timer(1).pipe(switchMap(() => this.api.observe()));
     }
 
+    @Get('later')
+    later() {
+      const call = (resolve) => setTimeout(() => kept.answered.then(() => resolve(this.api.get())));
+      kept.later = new Promise(call);
+      return {};
+    }
+
     @Get('cold')
     cold() {
       return (kept.cold = this.api.observe());
@@ -251,6 +258,15 @@ describe('forward and propagateHeaders', () => {
     const { promise, resolve, reject } = deferred();
     kept.cold.subscribe({ next: resolve, error: reject });
     expect(await promise).toMatchObject(as('ada'));
+  });
+
+  it('keep the request in a timer that outlives it', async () => {
+    const { call, kept } = await startGateway(new express.ExpressAdapter());
+    const { promise, resolve } = deferred();
+    kept.answered = promise;
+    await call('later', as('ada'));
+    resolve();
+    expect(await kept.later).toMatchObject(as('ada'));
   });
 
   it("hold after a Fastify hook that continues in another request's context", async () => {

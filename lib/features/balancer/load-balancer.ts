@@ -44,6 +44,8 @@ export class LoadBalancer {
   /** By lower-case id. */
   readonly #services = new Map<string, BalancedService>();
   readonly #unannounced = new Set<string>();
+  /** The clients whose services have been checked. */
+  readonly #served = new WeakSet<object>();
   readonly #probes = new Map<FeatureContext, Probe>();
   /** Strategies and discovery clients, by their settings. */
   readonly #resolved = new Map<string, unknown>();
@@ -68,8 +70,8 @@ export class LoadBalancer {
       this.#closed = true;
       for (const service of this.#services.values()) service.close();
     });
-    for (const { context, serviceIds } of app.clients)
-      for (const id of serviceIds) this.#require(id, context.client);
+    app.on('added', () => this.#requireAll());
+    this.#requireAll();
     for (const { id, exact } of tree.otherServices()) {
       const { instances, discovery } = tree.service<Settings>(id).values;
       if (exact && (instances?.length || discovery)) this.#require(id, `services.${id}`);
@@ -82,18 +84,26 @@ export class LoadBalancer {
     return this.#services.get(id.toLowerCase()) ?? this.#addUnannounced(id);
   }
 
+  #requireAll(): void {
+    for (const client of this.app.clients.filter((each) => !this.#served.has(each))) {
+      this.#served.add(client);
+      for (const id of client.serviceIds) this.#require(id, client.context.client);
+    }
+  }
+
   /** At start-up: builds a service, and reports it if nothing can give it instances. */
   #require(id: string, neededBy: string): void {
     const settings = this.#tree.service<Settings>(id);
     const { values } = settings;
     if (!this.#services.has(id.toLowerCase())) this.#add(id, values);
+    this.#unannounced.delete(id.toLowerCase());
     if (
       this.#instancesOf(id, values).length > 0 ||
       values.discovery ||
       settings.refused('instances')
     )
       return;
-    this.context.report(`${neededBy}: service ${id} has no instances. ${this.#cure(id)}`);
+    this.app.report(`${neededBy}: service ${id} has no instances. ${this.#cure(id)}`);
   }
 
   #reload(tree: SettingsTree): void {

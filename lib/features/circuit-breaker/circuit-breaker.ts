@@ -1,4 +1,6 @@
 import { channel } from 'node:diagnostics_channel';
+import type { Components } from '../../client/components.js';
+import type { FeatureContext } from '../../client/feature-context.js';
 import { defineFeature } from '../../client/feature.js';
 import { CoApiUnavailableError } from '../../errors/call-errors.js';
 import { logger } from '../../errors/coapi-error.js';
@@ -34,6 +36,16 @@ export interface CircuitMessage {
 
 const circuitChannel = channel('coapi:circuit');
 
+/** By the client's components, which all its contexts share. */
+const circuits = new WeakMap<Components, Circuit>();
+
+/** The state of a client's circuit, if it has one. */
+export function circuitStateOf({
+  components,
+}: FeatureContext): CircuitMessage['state'] | undefined {
+  return circuits.get(components)?.state;
+}
+
 /** One circuit for all methods of a client. */
 export const circuitBreaker = defineFeature({
   key: 'circuitBreaker',
@@ -42,8 +54,9 @@ export const circuitBreaker = defineFeature({
     { switchable: true },
   ),
   stage: 'call',
-  create({ client }, settings) {
+  create({ client, components }, settings) {
     const circuit = new Circuit(client, { failures: 5, resetAfter: 30_000, ...settings });
+    circuits.set(components, circuit);
     return () => (request, next) => circuit.intercept(request, next);
   },
 });
@@ -59,6 +72,11 @@ class Circuit {
     private readonly client: string,
     private readonly settings: { failures: number; resetAfter: number },
   ) {}
+
+  /** It is `half-open` as soon as a trial is due, even if no call has come to be that. */
+  get state(): CircuitMessage['state'] {
+    return this.#state === 'open' && Date.now() >= this.#trialAt ? 'half-open' : this.#state;
+  }
 
   async intercept(request: ClientRequest, next: ExchangeHandler): Promise<ClientResponse> {
     const { call } = request;

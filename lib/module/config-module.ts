@@ -1,0 +1,50 @@
+import type { DynamicModule, FactoryProvider } from '@nestjs/common';
+import { ConfigModule, ConfigService, type ConfigModuleOptions } from '@nestjs/config';
+import type { ModulesContainer } from '@nestjs/core';
+import type { EnvFile, EnvFiles } from '../settings/configuration.js';
+import { instanceIn, type Module } from './nest-resolver.js';
+
+// What this library has to know of @nestjs/config, and cannot ask it for.
+
+/** By the factory of each `forRoot`'s `ConfigService`, which is how the container has it. */
+const filesByFactory = new WeakMap<object, EnvFile[]>();
+
+// A `validate` function drops the variables that it does not know without a trace, credentials
+// among them. To warn of that, one has to know the files, and only the options name those.
+const forRoot = ConfigModule.forRoot;
+ConfigModule.forRoot = function (this: unknown, options: ConfigModuleOptions = {}) {
+  const paths = options.ignoreEnvFile ? [] : [options.envFilePath || '.env'].flat();
+  const files = paths.map((path) => ({
+    path,
+    parse: options.parser,
+    expanded: Boolean(options.expandVariables),
+  }));
+  const note = (module: DynamicModule): DynamicModule => {
+    for (const { provide, useFactory } of (module.providers ?? []) as FactoryProvider[])
+      if (provide === ConfigService && useFactory) filesByFactory.set(useFactory, files);
+    return module;
+  };
+  return Promise.resolve(forRoot.call(this, options)).then(note);
+};
+
+function configModules(container: ModulesContainer): Module[] {
+  return [...container.values()].filter(({ metatype }) => metatype === ConfigModule);
+}
+
+/** Waits until every `ConfigModule` has loaded its configuration, which may be async. */
+export async function whenConfigured(container: ModulesContainer): Promise<void> {
+  await Promise.all(configModules(container).map((module) => instanceIn(module, ConfigService)));
+}
+
+/** The env files that the application's `ConfigModule`s have read. */
+export function envFilesOf(container: ModulesContainer): EnvFiles {
+  const modules = configModules(container).map(({ providers }) => ({
+    files: filesByFactory.get(providers.get(ConfigService)?.metatype as object),
+    validates: providers.has('VALIDATED_ENV_LOADER'),
+  }));
+  return {
+    files: modules.flatMap(({ files }) => files ?? []),
+    // Its `forRoot` ran before this file was loaded.
+    unknown: modules.some(({ files, validates }) => validates && !files),
+  };
+}

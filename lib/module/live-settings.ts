@@ -1,0 +1,59 @@
+import { Inject, Injectable, Optional } from '@nestjs/common';
+import { ConfigService } from '@nestjs/config';
+import { ModulesContainer } from '@nestjs/core/injector/modules-container.js';
+import type { Subscription } from 'rxjs';
+import type { Feature } from '../client/feature.js';
+import { splitFeatures } from '../features/index.js';
+import { Configuration } from '../settings/configuration.js';
+import { SettingsTree, type GivenSettings } from '../settings/settings-tree.js';
+import { envFilesOf } from './config-module.js';
+import { ROOT_SETTINGS } from './tokens.js';
+
+const ORIGIN = 'forRoot ';
+
+/** The application's settings, as `ConfigService` has them now. */
+@Injectable()
+export class LiveSettings {
+  /** The keys under `coapi` that `set()` was given, the latest last. */
+  readonly #changedKeys = new Set<string>();
+  readonly #root: ReturnType<typeof splitFeatures>;
+
+  constructor(
+    @Inject(ConfigService) private readonly config: ConfigService,
+    @Inject(ModulesContainer) private readonly container: ModulesContainer,
+    @Optional() @Inject(ROOT_SETTINGS) options: unknown,
+  ) {
+    this.#root = splitFeatures(options, ORIGIN);
+  }
+
+  get features(): readonly Feature[] {
+    return this.#root.features;
+  }
+
+  read(): SettingsTree {
+    const changes = [...this.#changedKeys].map((key): GivenSettings => {
+      const settings = key
+        .split('.')
+        .slice(1)
+        .reduceRight((value, name) => ({ [name]: value }), this.config.get<unknown>(key));
+      return { origin: 'coapi.', settings };
+    });
+    return new SettingsTree(
+      this.#root.schema,
+      { origin: ORIGIN, settings: this.#root.settings },
+      new Configuration((key) => this.config.get(key), envFilesOf(this.container)),
+      changes,
+    );
+  }
+
+  /** A `ConfigService` that a test has replaced may announce no changes. */
+  watch(onChange: (tree: SettingsTree) => void): Subscription | undefined {
+    return this.config.changes$?.subscribe(({ path }) => {
+      // A list is replaced as a whole, so a change to an item is a change to its list.
+      const key = String(path).replace(/(\.\d+|\[\d+])(\..*|$)/, '');
+      this.#changedKeys.delete(key);
+      if (/^coapi(\.|$)/.test(key)) this.#changedKeys.add(key);
+      onChange(this.read());
+    });
+  }
+}
