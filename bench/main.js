@@ -2,7 +2,7 @@
 import { readFile, writeFile } from 'node:fs/promises';
 import { parseArgs } from 'node:util';
 import { format } from 'prettier';
-import { benchCalls, benchHttp2 } from './calls/index.js';
+import { benchCalls, benchHttp2, benchIntegers } from './calls/index.js';
 import { measureGenerator } from './generator.js';
 import { benchGrowth } from './growth/index.js';
 import { benchLoading } from './loading/index.js';
@@ -27,6 +27,7 @@ async function benchGenerator() {
 const PARTS = {
   calls: benchCalls,
   http2: benchHttp2,
+  integers: benchIntegers,
   routes: benchRoutes,
   loading: benchLoading,
   memory: benchMemory,

@@ -2,7 +2,7 @@
 import { deepStrictEqual } from 'node:assert';
 import { serve } from '../support/child.js';
 import { inFlight, percentile } from '../support/statistics.js';
-import { CONTENDERS, PROTOCOLS } from './contenders.js';
+import { CONTENDERS, INTEGERS, PROTOCOLS } from './contenders.js';
 import { LARGE, SMALL } from './work.js';
 
 const IN_FLIGHT = 32;
@@ -10,7 +10,7 @@ let client;
 
 serve({
   async start(name, urls) {
-    client = await (CONTENDERS[name] ?? PROTOCOLS[name])(urls);
+    client = await { ...CONTENDERS, ...INTEGERS, ...PROTOCOLS }[name](urls);
     deepStrictEqual(
       [await client.get(1), await client.post(), await client.large()],
       [SMALL, SMALL, LARGE],

@@ -127,6 +127,12 @@ export const CONTENDERS = {
   },
 };
 
+/** The default, which looks for integers that it would round, and the same without that. */
+export const INTEGERS = {
+  "bigIntegers: 'number'": coapi({ bigIntegers: 'number' }),
+  'bigIntegers unset': coapi({}),
+};
+
 /** Each is given the URLs of both protocols. The first is the one that the others are held against. */
 export const PROTOCOLS = {
   'HTTP/1.1': ({ http1 }) => coapi({})(http1),

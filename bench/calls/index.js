@@ -1,6 +1,6 @@
 import { startChild } from '../support/child.js';
 import { median } from '../support/statistics.js';
-import { CONTENDERS, PROTOCOLS } from './contenders.js';
+import { CONTENDERS, INTEGERS, PROTOCOLS } from './contenders.js';
 import { WORK } from './work.js';
 
 const WARM_UP = { get: 3000, post: 1500, large: 500 };
@@ -11,9 +11,8 @@ const PROCESSES = 3;
 const BASELINE = '@nestjs/axios';
 
 /** The rounds of one kind of work. Contenders take turns, so that a drift of the machine hits all alike. */
-async function measure(callers, work, rounds) {
+async function measure(callers, work, rounds, [count, milliseconds] = ROUNDS[work]) {
   for (const caller of callers.values()) await caller.ask('round', work, WARM_UP[work]);
-  const [count, milliseconds] = ROUNDS[work];
   for (let round = 0; round < count; round++) {
     for (const [name, caller] of callers)
       (rounds[name] ??= []).push(await caller.ask('round', work, milliseconds));
@@ -43,7 +42,7 @@ function tableOf(title, results, baseline) {
 }
 
 /** Each kind of work by each contender, against the server of that file. */
-async function compete(serverFile, names, works) {
+async function compete(serverFile, names, works, length) {
   const server = await startChild(serverFile);
   const callers = new Map();
   const rounds = Object.fromEntries(works.map((work) => [work, {}]));
@@ -56,7 +55,7 @@ async function compete(serverFile, names, works) {
         callers.set(name, await startChild('calls/caller.js'));
         await callers.get(name).ask('start', name, urls);
       }
-      for (const work of works) await measure(callers, work, rounds[work]);
+      for (const work of works) await measure(callers, work, rounds[work], length);
     }
   } finally {
     await Promise.all([server.stop(), stopCallers()]);
@@ -73,6 +72,13 @@ export async function benchHttp2() {
     tables: works.map((work) => tableOf(`${WORK[work]}, by protocol`, results[work], baseline)),
     checks: [],
   };
+}
+
+export async function benchIntegers() {
+  const { large } = await compete('calls/server.js', Object.keys(INTEGERS), ['large'], [15, 700]);
+  const [without, looking] = Object.values(large).map(({ cpu }) => cpu);
+  const name = 'CPU a 1 MB response: looking for large integers, over not looking';
+  return { checks: [{ name, value: looking / without, unit: '×', most: 1.1 }] };
 }
 
 export async function benchCalls(works = Object.keys(WORK)) {

@@ -18,8 +18,18 @@ function script(project, name, ...args) {
   return node(project, name, ...args);
 }
 
+/** The apps get their credentials from this file alone. */
+function withEnvFile(project) {
+  const prefix = 'COAPI_CLIENTS_TODO_API_AUTH';
+  writeFileSync(
+    join(project, '.env.production'),
+    `${prefix}_TYPE=bearer\n${prefix}_TOKEN=secret\n`,
+  );
+  return project;
+}
+
 async function buildApp(name, files) {
-  const app = workspace.project(name, ['shared', name], files);
+  const app = withEnvFile(workspace.project(name, ['shared', name], files));
   await install(app, await workspace.tarball());
   await tool(app, 'tsc');
   return app;
@@ -51,11 +61,22 @@ describe('the tarball in a Nest 12 app of ES modules', () => {
     ['webpack', 'app.cjs'],
   ]) {
     slow(`runs as ${file} from ${bundler}, where no package is installed`, async () => {
-      const alone = workspace.project(`${bundler}-${file}`, [], {});
+      const alone = withEnvFile(workspace.project(`${bundler}-${file}`, [], {}));
       await script(app, 'bundle.mjs', bundler, join(alone, file));
       expect(await node(alone, file)).toBe('passed\n');
     });
   }
+
+  slow('runs as SWC compiles it', async () => {
+    await script(app, 'swc.mjs');
+    expect(await node(app, 'swc/bundled.js')).toBe('passed\n');
+  });
+
+  slow('runs the main job on Bun', async () => {
+    await node(join(app, 'node_modules/bun'), 'install.js');
+    const bun = join(app, 'node_modules/.bin/bun');
+    expect(await run(app, bun, '--no-install', 'dist/main.js', 'mainJob')).toBe('passed\n');
+  });
 
   slow('has the coapi command', async () => {
     const document = {
@@ -84,6 +105,12 @@ describe('the tarball in a Nest 11 CommonJS app with the lowest peers', () => {
     const unused = /^(socks|busboy|tinyglobby|jsonwebtoken)\/|^undici\/index\.js$/;
     expect(files.filter((file) => unused.test(file))).toEqual([]);
     expect(files).toContain('nestjs-coapi/dist/cjs/core.js');
+  });
+
+  slow('names the packages that DTO classes need', async () => {
+    expect(await script(app, 'without-peers.cjs')).toMatch(
+      /Run npm install class-transformer class-validator\.[^]*Run npm install class-transformer\./,
+    );
   });
 
   slow('runs the main job and the test kit under Jest', async () => {
@@ -116,7 +143,7 @@ describe('the files of the package', () => {
     expect(Object.keys(packages).filter((path) => packages[path].resolved)).toEqual([]);
   });
 
-  slow('are built when npm installs a git URL', async () => {
+  slow("are built by the README's install command", async () => {
     const repository = workspace.sources('repository');
     writeFileSync(join(repository, 'package.json'), JSON.stringify(WITHOUT_TEST_TOOLS));
     const git = (...args) => run(repository, 'git', ...args);
@@ -126,7 +153,12 @@ describe('the files of the package', () => {
     await git(...identity, 'commit', '--no-gpg-sign', '--no-verify', '-m', 'Add the package');
 
     const app = workspace.project('from-git', [], { 'package.json': {} });
-    await install(app, `git+${pathToFileURL(repository)}`, '@opentelemetry/api@1');
+    const [, command] = /^npm install (.*)$/m.exec(readFileSync(join(root, 'README.md'), 'utf8'));
+    const packages = command.replace(
+      'file:///path/to/nestjs-coapi',
+      pathToFileURL(repository).href,
+    );
+    await install(app, ...packages.split(' '), '@opentelemetry/api@1');
     expect(await script(app, 'entry-points.mjs')).toBe('passed\n');
     expect(await tool(app, 'coapi', '--help')).toContain('generate');
   });

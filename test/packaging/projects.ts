@@ -29,10 +29,23 @@ export const NEST_12_APP = {
   'package.json': {
     type: 'module',
     dependencies: versions(
-      [...PEERS, ...NEST_EXTRAS, '@opentelemetry/api', '@types/node', 'typescript'],
+      [
+        ...PEERS,
+        ...NEST_EXTRAS,
+        '@opentelemetry/api',
+        'class-transformer',
+        'class-validator',
+        '@types/node',
+        'typescript',
+      ],
       locked,
     ),
-    devDependencies: { esbuild: '0.28.2', webpack: '5.114.1' },
+    devDependencies: {
+      '@swc/core': '1.16.31',
+      bun: '1.5.0',
+      esbuild: '0.28.2',
+      webpack: '5.114.1',
+    },
   },
   'tsconfig.json': { compilerOptions: { ...compilerOptions, module: 'NodeNext' } },
 };

@@ -5,12 +5,7 @@ import { promisify } from 'node:util';
 const [bundler, outfile] = process.argv.slice(2);
 const entry = './dist/bundled.js';
 /** What Nest loads only if it is installed. */
-const OPTIONAL = [
-  '@nestjs/microservices',
-  '@nestjs/websockets',
-  'class-transformer',
-  'class-validator',
-];
+const OPTIONAL = ['@nestjs/microservices', '@nestjs/websockets'];
 
 if (bundler === 'esbuild') {
   const esm = outfile.endsWith('.mjs');
@@ -23,6 +18,7 @@ if (bundler === 'esbuild') {
     entryPoints: [entry],
     outfile,
     bundle: true,
+    minify: true,
     platform: 'node',
     format: esm ? 'esm' : 'cjs',
     banner: esm ? { js } : {},

@@ -1,3 +1,4 @@
+import { dtoJob } from './dto.js';
 import { mainJob } from './jobs.js';
 import { onDemandJob } from './on-demand.js';
 
@@ -5,4 +6,5 @@ import { onDemandJob } from './on-demand.js';
 void mainJob(true, 'undici')
   .then(() => mainJob(true, 'node'))
   .then(onDemandJob)
+  .then(dtoJob)
   .then(() => console.log('passed'));

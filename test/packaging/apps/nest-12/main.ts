@@ -1,3 +1,4 @@
+import { dtoJob } from './dto.js';
 import { mainJob, testKit } from './jobs.js';
 import { onDemandJob } from './on-demand.js';
 
@@ -7,6 +8,7 @@ if (process.argv[2] === 'mainJob') {
   await mainJob(SCAN, 'undici');
   await mainJob(SCAN, 'node');
   await onDemandJob();
+  await dtoJob();
 } else {
   await testKit(SCAN);
 }

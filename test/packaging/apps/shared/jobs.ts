@@ -22,11 +22,12 @@ function consumerModule(scan: string | true, coapi: object): DynamicModule {
   return {
     module: class ConsumerModule {},
     imports: [
-      ConfigModule.forRoot({ isGlobal: true, load: [() => ({ tenant: 'acme', coapi })] }),
-      CoApiModule.forRoot({
-        scan: scan === true || [scan],
-        defaults: { auth: { type: 'bearer', token: 'secret' } },
+      ConfigModule.forRoot({
+        isGlobal: true,
+        envFilePath: '.env.production',
+        load: [() => ({ tenant: 'acme', coapi })],
       }),
+      CoApiModule.forRoot({ scan: scan === true || [scan] }),
     ],
     providers: [Consumer],
   };
@@ -51,7 +52,10 @@ export async function mainJob(scan: string | true, transport: 'undici' | 'node')
     assert.deepEqual(await todos.find(7), todo);
     assert.deepEqual(await lastValueFrom(todos.list().pipe(toArray())), [todo]);
     assert.deepEqual((await firstValueFrom(http.get('/todos/7'))).data, todo);
-    await assert.rejects(todos.find(8), (e) => e instanceof CoApiResponseError && e.status === 404);
+    await assert.rejects(
+      todos.find(8),
+      (e) => e instanceof CoApiResponseError && e.status === 404 && e.name === 'CoApiResponseError',
+    );
   } finally {
     await app.close();
     await provider.close();

@@ -29,7 +29,7 @@ export class TenantInterceptor implements ExchangeInterceptor {
   }
 }
 
-@CoApi({ serviceId: 'todos', interceptors: [TenantInterceptor] })
+@CoApi({ name: 'TodoApi', serviceId: 'todos', interceptors: [TenantInterceptor] })
 @HttpExchange('/todos')
 export abstract class TodoApi {
   @GetExchange('/{id}')
