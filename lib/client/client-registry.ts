@@ -66,6 +66,11 @@ export class ClientRegistry implements Application {
     return Array.from(this.#clients.values(), ({ client }) => client);
   }
 
+  /** Those that a test has replaced. */
+  get overridden(): Client[] {
+    return [...this.#overridden.values()];
+  }
+
   get(name: string): Client {
     return this.#clients.get(name)?.client ?? this.#overridden.get(name)!;
   }
@@ -198,7 +203,7 @@ export class ClientRegistry implements Application {
   }
 
   async close(): Promise<void> {
-    const clients = [...this.clients, ...this.#overridden.values()];
+    const clients = [...this.clients, ...this.overridden];
     // The clients first: their last calls may still need a token or an instance.
     await Promise.all(clients.map((client) => client.drain()));
     await this.#finish('drained');

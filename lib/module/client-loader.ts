@@ -1,16 +1,18 @@
 import type { ModulesContainer } from '@nestjs/core';
 import { ClientRegistry } from '../client/client-registry.js';
 import type { Registration } from '../client/registration.js';
+import type { Contract } from '../contract/contract.js';
 import type { Transport } from '../http/interceptor.js';
 import { whenConfigured } from './config-module.js';
 import type { LiveSettings } from './live-settings.js';
 import type { ModuleRegistrations } from './module-registrations.js';
-import { nestResolver, type Module } from './nest-resolver.js';
+import { injects, instanceIn, nestResolver, type Module } from './nest-resolver.js';
 import { getCoApiToken, MODULE_REGISTRATIONS, ROOT_SETTINGS } from './tokens.js';
 
 /** Builds the clients that an application's modules register: at start-up, and for each lazy module. */
 export class ClientLoader {
   readonly registry: ClientRegistry;
+  readonly #overridden = new Map<string, { module: Module; api: Contract }>();
   readonly #loaded = new Map<ModuleRegistrations, Promise<void> | undefined>();
 
   /** The configuration must have been loaded. */
@@ -28,16 +30,16 @@ export class ClientLoader {
         'CoApiModule.forRoot is imported more than once. Keep one, and use forFeature in other modules.',
       );
     }
-    const overridden = modules.flatMap(
-      (module) =>
-        registrationsIn(module)?.registrations.filter((each) => isOverridden(module, each)) ?? [],
-    );
+    for (const module of modules) {
+      for (const each of registrationsIn(module)?.registrations ?? [])
+        if (isOverridden(module, each)) this.#overridden.set(each.name, { module, api: each.api });
+    }
     const registry = (this.registry = new ClientRegistry({
       registrations: registered.flatMap(({ registrations }) => registrations),
       features: settings.features,
       tree: settings.read(),
       resolver: nestResolver(container),
-      overridden: new Set(overridden.map(({ name }) => name)),
+      overridden: new Set(this.#overridden.keys()),
       problems,
       transport,
     }));
@@ -49,6 +51,14 @@ export class ClientLoader {
   load(module: ModuleRegistrations): Promise<void> | undefined {
     if (!this.#loaded.has(module)) this.#loaded.set(module, this.#loadLate(module));
     return this.#loaded.get(module);
+  }
+
+  /** What a test has put under the client's class, unless that is built from the client itself. */
+  replacementOf(name: string): Promise<unknown> | undefined {
+    const { module, api } = this.#overridden.get(name) ?? {};
+    if (!module?.providers.has(api!) || injects(this.container, api, getCoApiToken(name)))
+      return undefined;
+    return instanceIn(module, api!);
   }
 
   async #loadLate({ registrations, problems }: ModuleRegistrations): Promise<void> {

@@ -38,6 +38,7 @@ function providersOf(
       ({ prepared, httpClient }) => prepared?.then(() => httpClient) ?? httpClient,
     );
   const proxy = (loader: ClientLoader, http: HttpService): unknown =>
+    loader.replacementOf(name) ??
     whenLoaded(loader, (client) => {
       client.use(http);
       return client.prepared?.then(() => client.proxy) ?? client.proxy;

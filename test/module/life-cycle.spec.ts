@@ -6,6 +6,7 @@ import {
   closeClient,
   CoApi,
   CoApiDefinitionError,
+  CoApiHealthIndicator,
   CoApiModule,
   CoApiUnavailableError,
   createClient,
@@ -156,7 +157,22 @@ describe('a client that a test overrides', () => {
     ]) {
       const app = await start({ apis: [entry] }, override);
       expect(await app.get(ReportService).reports.get()).toBe('fake');
+      expect(await app.get(getCoApiToken(ReportApi)).get()).toBe('fake');
+      expect(await app.get(CoApiHealthIndicator).check(ReportApi)).toEqual({
+        ReportApi: { status: 'up' },
+      });
     }
+  });
+
+  test('with a factory that wraps the real one gets that', async () => {
+    process.env.REPORTS_URL = (await startServer()).url;
+    const app = await start({ apis: [ReportApi] }, (builder) =>
+      builder.overrideProvider(ReportApi).useFactory({
+        inject: [getCoApiToken(ReportApi)],
+        factory: (real) => ({ get: async () => [await real.get()] }),
+      }),
+    );
+    expect(await app.get(ReportService).reports.get()).toEqual([{ ok: true }]);
   });
 
   test('does not excuse the other clients', async () => {

@@ -40,10 +40,8 @@ const circuitChannel = channel('coapi:circuit');
 const circuits = new WeakMap<Components, Circuit>();
 
 /** The state of a client's circuit, if it has one. */
-export function circuitStateOf({
-  components,
-}: FeatureContext): CircuitMessage['state'] | undefined {
-  return circuits.get(components)?.state;
+export function circuitStateOf(context: FeatureContext): CircuitMessage['state'] | undefined {
+  return circuits.get(context.components)?.state;
 }
 
 /** One circuit for all methods of a client. */

@@ -28,7 +28,9 @@ export class CoApiHealthIndicator {
 
   /** The health of a client, given as its class, its name or itself, in the shape that Terminus takes. */
   async check(client: Contract | string | object): Promise<Record<string, ClientHealth>> {
-    const { context, serviceIds } = this.#find(client);
+    const found = this.#find(client);
+    const { context, serviceIds } = found;
+    if (this.#registry.overridden.includes(found)) return { [context.client]: { status: 'up' } };
     const services = serviceIds.map((id) => loadBalancerOf(this.#registry).serviceOf(id));
     await Promise.all(services.map((service) => service.fill()));
 
@@ -47,7 +49,7 @@ export class CoApiHealthIndicator {
   }
 
   #find(wanted: unknown): Client {
-    const { clients } = this.#registry;
+    const clients = [...this.#registry.clients, ...this.#registry.overridden];
     const found = clients.filter(
       ({ definition: { name, api }, proxy }) =>
         wanted === name || wanted === api || wanted === proxy,
@@ -56,7 +58,9 @@ export class CoApiHealthIndicator {
     const names = (found.length > 0 ? found : clients).map(({ definition }) => definition.name);
     throw new CoApiError(
       `CoApiHealthIndicator.check was given ${found.length > 0 ? 'the class of several clients' : 'no client of this application'}. ` +
-        `Pass one of these names: ${names.join(', ')}.`,
+        (names.length > 0
+          ? `Pass one of these names: ${names.join(', ')}.`
+          : 'Register it first, or load its lazy module.'),
     );
   }
 }
