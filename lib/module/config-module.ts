@@ -48,3 +48,15 @@ export function envFilesOf(container: ModulesContainer): EnvFiles {
     unknown: modules.some(({ files, validates }) => validates && !files),
   };
 }
+
+/** The keys at the top of the loaded configuration, and of what `validate` has given. */
+export function keysOf(config: ConfigService): string[] {
+  const loaded = Object(Reflect.get(config, 'internalConfig')) as Record<PropertyKey, unknown>;
+  const validated = Reflect.ownKeys(loaded).find((key) =>
+    String(key).includes('PROCESS_ENV_VALIDATED'),
+  );
+  const env = Object(validated && loaded[validated]) as { layers?: { values: object }[] };
+  // Version 12 has a layer for each `forRoot`.
+  const layers = Array.isArray(env.layers) ? env.layers.map(({ values }) => values) : [env];
+  return [loaded, ...layers].flatMap((each) => Object.keys(Object(each)));
+}

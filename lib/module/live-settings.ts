@@ -6,7 +6,7 @@ import type { Feature } from '../client/feature.js';
 import { splitFeatures } from '../features/index.js';
 import { Configuration } from '../settings/configuration.js';
 import { SettingsTree, type GivenSettings } from '../settings/settings-tree.js';
-import { envFilesOf } from './config-module.js';
+import { envFilesOf, keysOf } from './config-module.js';
 import { ROOT_SETTINGS } from './tokens.js';
 
 const ORIGIN = 'forRoot ';
@@ -41,7 +41,11 @@ export class LiveSettings {
     return new SettingsTree(
       this.#root.schema,
       { origin: ORIGIN, settings: this.#root.settings },
-      new Configuration((key) => this.config.get(key), envFilesOf(this.container)),
+      new Configuration(
+        (key) => this.config.get(key),
+        envFilesOf(this.container),
+        keysOf(this.config),
+      ),
       changes,
     );
   }

@@ -35,6 +35,8 @@ export class Configuration {
   constructor(
     private readonly read: ConfigReader,
     readonly envFiles: EnvFiles = {},
+    /** The keys at the top of what has been loaded or validated. */
+    private readonly keys: readonly string[] = [],
   ) {}
 
   /** The environment alone, where there is no `ConfigService`. */
@@ -44,7 +46,9 @@ export class Configuration {
 
   /** The loaded settings tree. */
   get tree(): unknown {
-    return this.read('coapi');
+    return (
+      this.read('coapi') ?? this.read(this.keys.find((key) => relaxed(key) === 'coapi') ?? 'coapi')
+    );
   }
 
   /** What a placeholder's key stands for: `github.url`, then `GITHUB_URL` in any spelling. */
@@ -62,8 +66,9 @@ export class Configuration {
 
   /** The `COAPI_*` variables that have a value, by name. */
   variables(): [name: string, value: unknown][] {
-    return Object.keys(process.env)
-      .filter(isCoApiVariable)
+    // In the environment, a name with dots is only the trace of a `ConfigService.set()`.
+    const loaded = this.keys.filter((key) => isCoApiVariable(key.replace('.', '_')));
+    return [...new Set([...Object.keys(process.env).filter(isCoApiVariable), ...loaded])]
       .sort()
       .map((name): [string, unknown] => [name.trim(), this.#value(name) ?? tidy(process.env[name])])
       .filter(([, value]) => value !== undefined);

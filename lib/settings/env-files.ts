@@ -38,10 +38,11 @@ export function checkEnvFiles(
       ];
     const read = files.includes(file);
     if (!read && path !== '.env' && (!unknown || TEMPLATE.test(path))) return [];
-    const variables = Object.entries(unlessUnreadable(() => parse(bytes)) ?? {}).filter(
-      ([name, value]) => value && /^[\w.-]+$/.test(name) && isUsed(name),
-    );
-    const texts: Variables = variables.map(([name, value]) => [name, String(value)]);
+    const all: Variables = Object.entries(unlessUnreadable(() => parse(bytes)) ?? {})
+      .filter(([name, value]) => value && /^[\w.-]+$/.test(name))
+      .map(([name, value]) => [name, String(value)]);
+    const texts = all.filter(([name]) => isUsed(name));
+    const expanded = file.expanded === false ? [] : withReferenced(texts, all);
     return [
       ...checkLoaded(
         shown,
@@ -49,9 +50,19 @@ export function checkEnvFiles(
         read,
         (name) => isCoApiVariable(name) || !configuration.find(name),
       ),
-      ...(file.expanded === false ? [] : texts.flatMap((each) => checkExpansion(shown, each))),
+      ...expanded.flatMap((each) => checkExpansion(shown, each)),
     ];
   });
+}
+
+/** The variables, and those of `all` that they are made of. */
+function withReferenced(variables: Variables, all: Variables): Variables {
+  const found = new Set(variables);
+  for (const [, written] of found) {
+    const names = Array.from(written.matchAll(REFERENCE), ([, braced, bare]) => braced ?? bare);
+    for (const each of all) if (names.includes(each[0])) found.add(each);
+  }
+  return [...found];
 }
 
 function checkLoaded(

@@ -124,6 +124,19 @@ test('an async registerAs is read, in forRoot and in a forFeature of any module'
   expect(headers.ids).toBe('root shop');
 });
 
+test.each([
+  ['a loaded variable', { load: [async () => ({ COAPI_DEFAULTS_HEADERS: '{"from":"vault"}' })] }],
+  ['a flat key', { load: [() => ({ 'coapi.defaults.headers': { from: 'vault' } })] }],
+  ['another spelling', { load: [() => ({ coApi: { defaults: { headers: { from: 'vault' } } } })] }],
+  [
+    'an object from validate',
+    { validate: (env) => ({ ...env, COAPI_DEFAULTS_HEADERS: { from: 'vault' } }) },
+  ],
+])('%s holds', async (_name, options) => {
+  const config = ConfigModule.forRoot({ ignoreEnvFile: true, ...options });
+  expect(await run([config])).toMatchObject({ headers: { from: 'vault' }, warnings: [] });
+});
+
 describe('expandVariables', () => {
   const expanding = (text) =>
     ConfigModule.forRoot({
@@ -142,6 +155,11 @@ describe('expandVariables', () => {
       expect.stringMatching(/expandVariables has removed a part of COAPI_.*Write \\\$/),
     ]);
     expect(warnings[0]).not.toContain('secret');
+  });
+
+  test('is reported when it eats a variable that a setting is made of', async () => {
+    const { warnings } = await run([expanding('K=ab$secret\nCOAPI_DEFAULTS_HEADERS={"k":"${K}"}')]);
+    expect(warnings).toEqual([expect.stringContaining('has removed a part of K ')]);
   });
 
   test('leaves an escaped placeholder, and fills in its own references', async () => {
