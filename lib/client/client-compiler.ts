@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { codecsOf, type Contract, type MethodDescription } from '../contract/contract.js';
+import type { Contract, MethodDescription } from '../contract/contract.js';
 import { CONTRACT_OPTIONS, unknownOptions } from '../contract/method-checker.js';
 import { reportInvalid } from '../errors/coapi-error.js';
 import { didYouMean } from '../errors/nearest-name.js';
@@ -14,6 +14,7 @@ import type { ClientValues } from './client-settings.js';
 import type { FeatureContext } from './feature-context.js';
 import type { CompiledMethod } from './method-invoker.js';
 import { compilePlan, type ClientDefaults } from './request/request-plan.js';
+import { resultConflicts, resultLayer } from './result-settings.js';
 
 type Settings = ResolvedSettings<ClientValues>;
 
@@ -54,9 +55,10 @@ export function compileClient(
     for (const key of unknownOptions(method, names)) {
       const cure = Object.hasOwn(settings.schema.fields, key)
         ? ' Set it on the client.'
-        : didYouMean(key, [...CONTRACT_OPTIONS, ...names]);
+        : didYouMean(key, [...CONTRACT_OPTIONS, ...names], Infinity);
       problems.push(`${method.label}: ${key} is no option.${cure}`);
     }
+    problems.push(...resultConflicts(method, (own ?? settings).values));
     const install = dtoOf(method.options.schema) && missingPeers(true);
     if (install)
       problems.push(`${method.label}: a class as its schema needs more packages. Run ${install}.`);
@@ -91,10 +93,7 @@ function settingLayers(
   const layers = method.layers.map((layer) =>
     Object.fromEntries(Object.entries(layer).filter(counts)),
   );
-  // The client's codecs stay for the other media types.
-  return strongest.codecs
-    ? [...layers, { codecs: [...codecsOf(method), ...(client.codecs ?? [])] }]
-    : layers;
+  return [...layers, resultLayer(method, client)];
 }
 
 function methodInfo(api: Contract, operation: Operation, method?: MethodDescription): MethodInfo {

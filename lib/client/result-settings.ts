@@ -1,6 +1,7 @@
+import { codecsOf, type MethodDescription } from '../contract/contract.js';
 import { CoApiResponseError, type ResponseErrorClass } from '../errors/call-errors.js';
 import { InvalidValueError } from '../errors/coapi-error.js';
-import type { BigIntegers, Codec } from '../http/codec/media-type.js';
+import { Codecs, JSON_TYPE, type BigIntegers, type Codec } from '../http/codec/media-type.js';
 import { integer, list, oneOf } from '../schema/leaves.js';
 import { dictionary, leaf, type FieldsOf, type Schema } from '../schema/schema.js';
 
@@ -59,3 +60,45 @@ export const resultFields = {
   errors: perMethod(dictionary(errorClass, statusKey)),
   bigIntegers: perMethod(oneOf('number', 'bigint', 'string')),
 } satisfies FieldsOf<ResultSettings>;
+
+const STATUS_LISTS = ['acceptStatus', 'emptyStatus'] as const;
+
+/** The options of one layer that say what becomes of a status. */
+function optionsFor(status: number, layer: ResultSettings): string[] {
+  const lists = STATUS_LISTS.filter((name) => [layer[name]].flat().includes(status));
+  return layer.errors?.[status] ? [...lists, 'errors'] : lists;
+}
+
+/** What merging a method's layers one option at a time would get wrong, as a last layer. */
+export function resultLayer(method: MethodDescription, client: ResultSettings): ResultSettings {
+  const last: ResultSettings = {};
+  // The client's codecs stay for the other media types.
+  if (method.options.codecs)
+    last.codecs = [...(codecsOf(method) as Codec[]), ...(client.codecs ?? [])];
+  // The strongest layer that names a status decides, whichever option it names it in.
+  const layers: ResultSettings[] = [client, ...method.layers];
+  for (const name of STATUS_LISTS) {
+    const at = layers.findLastIndex((layer) => layer[name] !== undefined);
+    const statuses = layers[at]?.[name];
+    if (!Array.isArray(statuses)) continue;
+    const kept = (statuses as number[]).filter((status) =>
+      layers.slice(at + 1).every((layer) => optionsFor(status, layer).length === 0),
+    );
+    if (kept.length < statuses.length) last[name] = kept;
+  }
+  return last;
+}
+
+/** The options of a method that another one would silence. `merged` are its settings in the end. */
+export function resultConflicts(method: MethodDescription, merged: ResultSettings): string[] {
+  const problems = method.layers.flatMap((layer) =>
+    STATUS_LISTS.flatMap((name) => layer[name] ?? []).flatMap((status) => {
+      const [first, second] = optionsFor(status, layer);
+      return second ? `${status} is in both ${first} and ${second}. Keep one.` : [];
+    }),
+  );
+  const { bigIntegers = 'number' } = method.options;
+  if (bigIntegers !== 'number' && new Codecs(merged.codecs).find(JSON_TYPE, 'decode'))
+    problems.push('bigIntegers has no effect, since a codec reads its JSON. Remove one of them.');
+  return problems.map((problem) => `${method.label}: ${problem}`);
+}

@@ -13,7 +13,11 @@ export function nearestName(name: string, candidates: Iterable<string>): string 
 const MAX_LISTED = 15;
 
 /** ` Did you mean x?` if a candidate resembles `name`; else the candidates, unless they are many. */
-export function didYouMean(name: string, candidates: Iterable<string>): string {
+export function didYouMean(
+  name: string,
+  candidates: Iterable<string>,
+  mostListed = MAX_LISTED,
+): string {
   const all = [...candidates];
   const given = name.toLowerCase();
   const resembles = (candidate: string): boolean => {
@@ -26,7 +30,7 @@ export function didYouMean(name: string, candidates: Iterable<string>): string {
   };
   const nearest = nearestName(name, all.filter(resembles));
   if (nearest !== undefined) return ` Did you mean ${nearest}?`;
-  return all.length > 0 && all.length <= MAX_LISTED ? ` Use one of ${all.join(', ')}.` : '';
+  return all.length > 0 && all.length <= mostListed ? ` Use one of ${all.join(', ')}.` : '';
 }
 
 /** Like `didYouMean`, but only for what looks like a slip of the finger. */

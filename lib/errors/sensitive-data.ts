@@ -9,7 +9,9 @@ const SECRET_NAME =
 const SECRET_ITSELF =
   /(passw(or)?d|pass[-_]?(phrase|code)|secrets?|credentials?|token|(api|private)[-_]?keys?)$/i;
 const CARD_FIELD =
-  /(cv[cv]2?|iban)([-_]?(code|number|value))?$|(card|account)[-_]?(number|no)$|security[-_]?code$/i;
+  /(cv[cv]2?|iban)([-_]?(code|number|value))?$|(card|account)[-_]?(number|no)$|(security|card)[-_]?code$|verification[-_]?value$/i;
+/** Abbreviations that end no ordinary word. */
+const SHORT_SECRET = /(csc|cvn|otp|pwd|jwt)$/i;
 /** Only as words of their own, or `japan` and `spin` would match. */
 const SHORT_CARD_FIELD =
   /(?:(?<![a-zA-Z])p[ai]n|P[ai]n|(?<![A-Z])P[AI]N)(?:[-_]?(?:[bB]lock|BLOCK|[cC]ode|CODE|[nN]umber|NUMBER))?$/;
@@ -22,6 +24,7 @@ const ELEMENT_TEXT = /[^<]*(?=<\/|<$)|[^<\s]*$/y;
 const CDATA = /[^<]*<!\[CDATA\[/y;
 const CHILD = /\s*<\w/y;
 const FORM_VALUE = /[^&\s"'<>,;)]*/y;
+const ESCAPED_JSON = /(?:%5B)?%7B%22[^&\s"'<>]*/iy;
 
 type Span = [start: number, end: number];
 
@@ -32,7 +35,12 @@ export function isSecretName(name: string): boolean {
 
 /** Whether a field of this name holds card data or a secret, also as a number, a list or an object. */
 export function isSecretWhole(name: string): boolean {
-  return SECRET_ITSELF.test(name) || CARD_FIELD.test(name) || SHORT_CARD_FIELD.test(name);
+  return (
+    SECRET_ITSELF.test(name) ||
+    CARD_FIELD.test(name) ||
+    SHORT_CARD_FIELD.test(name) ||
+    SHORT_SECRET.test(name)
+  );
 }
 
 /** Masks the values of secret and card fields in JSON, XML or a form, which may be cut or broken. */
@@ -69,8 +77,9 @@ function secrecyOf(name: string): 'whole' | 'text' | undefined {
 function fieldValue(text: string, field: RegExpExecArray): Span | undefined {
   const [lead, , key, parameter] = field;
   const secrecy = secrecyOf((key ?? parameter)!);
-  if (!secrecy) return undefined;
   const start = field.index + lead.length;
+  // JSON in a form has escaped names, which cannot be judged.
+  if (!secrecy) return parameter ? spanAt(text, start, ESCAPED_JSON) : undefined;
   const quoted = quotedAt(text, start);
   if (quoted) return quoted;
   if (secrecy === 'whole' && /[[{]/.test(text.charAt(start))) return nestedAt(text, start);

@@ -83,7 +83,9 @@ export class MockTransport implements Transport {
     const recorded = await recordRequest(request);
     this.#requests.push(recorded);
     try {
-      return await this.#answer(recorded);
+      const response = await this.#answer(recorded);
+      const [status = response.status] = request.call.settings.emptyStatus;
+      return 'nothing' in response ? { ...response, status } : response;
     } catch (error) {
       if (error instanceof CoApiMockError) this.#mistakes.push(error);
       throw error;

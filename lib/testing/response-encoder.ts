@@ -31,6 +31,8 @@ export interface StubResponse {
 
 export interface BufferedResponse extends ClientResponse {
   readonly body: Buffer;
+  /** It stands for `undefined`, which is the call's `emptyStatus` if that has one. */
+  readonly nothing?: true;
 }
 
 const TEXT_TYPE = 'text/plain; charset=utf-8';
@@ -57,8 +59,8 @@ export function encodeResult(result: unknown, declaration: Declaration): Buffere
   if (types.isPromise(result)) {
     throw new InvalidValueError('the value is a Promise. Await it, or pass a function.');
   }
-  const [empty] = declaration.emptyStatus ?? [];
-  if (result === undefined && empty && returns !== 'void') return encodeResponse({ status: empty });
+  const mayBeNothing = returns === 'body' || (returns !== 'void' && declaration.emptyStatus);
+  if (result === undefined && mayBeNothing) return { ...encodeResponse({}), nothing: true };
   if (returns === 'headers') return encodeResponse({ headers: result });
   const response = returns === 'entity' ? checkShape(result) : { body: result };
   const { body } = response;

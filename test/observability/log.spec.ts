@@ -134,3 +134,12 @@ test('it comes from the environment, follows a change, and leaves token requests
   await app.get(Api).get();
   expect(logs).toEqual([expect.stringContaining('Api.get')]);
 });
+
+test('the other names of a card code, and JSON inside a form, are masked', async () => {
+  const { api, logs } = await start({ log: 'body' });
+  const names = ['csc', 'cvn', 'cardCode', 'verification_value', 'userPwd', 'otp', 'jwt'];
+  await api.post(Object.fromEntries(names.map((name) => [name, 'hush'])));
+  await api.post(new URLSearchParams({ a: 'shown', d: '{"password":"hush"}' }));
+  expect(logs.join()).not.toContain('hush');
+  expect(logs[1]).toContain('a=shown&d=***');
+});

@@ -1,3 +1,4 @@
+import { Readable } from 'node:stream';
 import fc from 'fast-check';
 import { GetExchange, HttpExchange, PostExchange, remote, RequestBody } from 'nestjs-coapi';
 import { MockTransport } from 'nestjs-coapi/testing';
@@ -183,4 +184,36 @@ test('text that is labelled as JSON fails with the option that reads it', async 
   }
   const server = await startServer(asJson('Hello'));
   await expect(clientOf(Api, { baseUrl: server.url }).get()).rejects.toThrow('responseType');
+});
+
+describe('a codec for JSON', () => {
+  const pretty = {
+    mediaType: 'application/json',
+    encode: (value) => JSON.stringify(value, null, 2),
+    decode: (bytes) => JSON.parse(String(bytes)),
+  };
+
+  test("is reported when it would silence a method's bigIntegers", () => {
+    class Api {
+      @GetExchange('/', { bigIntegers: 'bigint' }) get(): Promise<any> {
+        return remote();
+      }
+    }
+    expect(() => clientOf(Api, { baseUrl: 'http://a.invalid', codecs: [pretty] })).toThrow(
+      'bigIntegers has no effect',
+    );
+  });
+
+  test('writes each streamed item on one line', async () => {
+    class Api {
+      @PostExchange('/', { codecs: [pretty] }) post(@RequestBody() body): Promise<any> {
+        return remote(body);
+      }
+    }
+    const server = await startServer();
+    const items = [{ a: 'x\ny' }, { b: [1] }];
+    await clientOf(Api, { baseUrl: server.url }).post(Readable.from(items));
+    const lines = server.last.body.trimEnd().split('\n');
+    expect(lines.map((line) => JSON.parse(line))).toEqual(items);
+  });
 });

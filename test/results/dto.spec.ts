@@ -292,3 +292,20 @@ describe('serialize', () => {
     expect(server.last.body).toBe('{"user_name":"ada"}');
   });
 });
+
+test('metadata with keys such as constructor is received and sent whole', async () => {
+  class Api {
+    @PostExchange('/', { schema: Unchecked }) echo(@RequestBody() body): Promise<any> {
+      return remote(body);
+    }
+  }
+  const text = '{"name":[{"constructor":"acme","toString":1,"__proto__":{"admin":true},"a":2}]}';
+  const server = await startServer(reply(text, 'application/json'));
+  const api = clientOf(Api, { baseUrl: server.url, serialize: true });
+  const result = await api.echo(Object.assign(new Unchecked(), JSON.parse(text)));
+  const entriesIn = (value) => Object.entries(value.name[0]).sort();
+  expect(result).toBeInstanceOf(Unchecked);
+  expect(result.name[0].admin).toBeUndefined();
+  expect(entriesIn(result)).toEqual(entriesIn(JSON.parse(text)));
+  expect(server.last.body).toBe(text);
+});

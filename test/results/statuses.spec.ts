@@ -155,3 +155,44 @@ describe('errors', () => {
     ).rejects.toThrow(message);
   });
 });
+
+describe('a status that several options name', () => {
+  class Declined extends CoApiResponseError {}
+  const get = (options) => {
+    class Api {
+      @GetExchange('/{s}', options) get(@PathVariable('s') s): Promise<any> {
+        return remote(s);
+      }
+    }
+    return Api;
+  };
+
+  test.each(['acceptStatus', 'emptyStatus'])(
+    "is the method's, over a client's %s",
+    async (name) => {
+      const settings = { baseUrl: (await startServer(byPath)).url, [name]: [402, 404] };
+      const api = clientOf(get({ errors: { 402: Declined } }), settings);
+      await expect(api.get(402)).rejects.toBeInstanceOf(Declined);
+      expect((await api.get(404))?.code).toBe(name === 'acceptStatus' ? 'no' : undefined);
+    },
+  );
+
+  test("gives its body to a method that accepts it, under a client's emptyStatus", async () => {
+    const settings = { baseUrl: (await startServer(byPath)).url, emptyStatus: [404] };
+    expect((await clientOf(get({ acceptStatus: [404] }), settings).get(404)).code).toBe('no');
+  });
+
+  test('on one method stops start-up', () => {
+    const api = get({ emptyStatus: [404], errors: { 404: Declined } });
+    expect(() => clientOf(api, { baseUrl: 'http://a.invalid' })).toThrow(
+      '404 is in both emptyStatus and errors',
+    );
+  });
+
+  test("is the client's emptyStatus for a stub that replies with nothing", async () => {
+    const [transport, Api] = [new MockTransport(), get({ schema: z.object({}) })];
+    transport.on(Api, 'get').reply(undefined);
+    const api = clientOf(Api, { baseUrl: 'http://a.invalid', transport, emptyStatus: [404] });
+    expect(await api.get(1)).toBeUndefined();
+  });
+});

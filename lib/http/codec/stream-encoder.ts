@@ -56,6 +56,13 @@ function prepend(
   return { [Symbol.asyncIterator]: () => ({ next: () => ahead.pop() ?? rest.next() }) };
 }
 
+/** A codec may indent its JSON. A line break there is only space, and would end the item. */
+function asLine(json: Buffer): Buffer {
+  const line = Buffer.concat([json, NEWLINE]);
+  for (let at = json.indexOf('\n'); at >= 0; at = json.indexOf('\n', at + 1)) line.write(' ', at);
+  return line;
+}
+
 async function* frame(
   source: AsyncIterable<unknown>,
   mediaType: string,
@@ -72,7 +79,7 @@ async function* frame(
     } else if (array) {
       yield Buffer.concat([items++ === 0 ? OPEN : COMMA, serialize(item)]);
     } else if (isNdjson(mediaType)) {
-      yield Buffer.concat([serialize(item), NEWLINE]);
+      yield asLine(serialize(item));
     } else {
       throw new InvalidValueError(
         `an item is neither text nor bytes. To send objects, set contentType to ${NDJSON_TYPE}.`,

@@ -7,6 +7,7 @@ import {
   type StandardSchema,
 } from '../../contract/exchange-options.js';
 import { describeFailure } from '../../errors/redaction.js';
+import { revealKeys, withKeysHidden } from './builtin-keys.js';
 import { loadTransformer, loadValidator } from './peers.cjs';
 
 /** Gives what a schema makes of a value. */
@@ -49,19 +50,28 @@ export function validatorOf(schema: ResultSchema): Validate {
 
 async function validateDto(type: DtoClass, value: unknown): Promise<StandardResult> {
   if (Object.prototype.toString.call(value) !== '[object Object]') {
-    const cure = Array.isArray(value) ? `; for a list, write schema: [${type.name}]` : '';
-    return { issues: [{ message: `must be an object${cure}` }] };
+    return { issues: [{ message: `must be an object${cureFor(type, value)}` }] };
   }
   try {
     // By default, a field that the answer lacks would lose the class's default value.
     const options = { exposeUnsetFields: false };
-    const instance = loadTransformer()!.plainToInstance(type as new () => object, value, options);
+    const shown = withKeysHidden(value);
+    const instance = loadTransformer()!.plainToInstance(type as new () => object, shown, options);
     // By default, a class that has no checks at all would fail.
     const errors = await loadValidator()!.validate(instance, { forbidUnknownValues: false });
+    if (shown !== value) revealKeys(instance);
     return errors.length > 0 ? { issues: issuesOf(errors, [], false) } : { value: instance };
   } catch (error) {
     return { issues: [{ message: `cannot be made a ${type.name}: ${describeFailure(error)}` }] };
   }
+}
+
+function cureFor(type: DtoClass, value: unknown): string {
+  if (Array.isArray(value)) return `; for a list, write schema: [${type.name}]`;
+  if (value === undefined)
+    return '; if an empty answer is expected, list its status in emptyStatus';
+  const unparsed = typeof value === 'string' || Buffer.isBuffer(value);
+  return unparsed ? "; if it is JSON under another media type, set responseType to 'json'" : '';
 }
 
 function issuesOf(errors: ValidationError[], above: PropertyKey[], inList: boolean): Issue[] {

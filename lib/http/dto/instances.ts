@@ -5,6 +5,7 @@ import { isObservable } from 'rxjs';
 import { InvalidValueError } from '../../errors/coapi-error.js';
 import { describeFailure } from '../../errors/redaction.js';
 import { hasJsonForm, isPlain } from '../codec/text-value.js';
+import { hideKey, revealKey } from './builtin-keys.js';
 import { loadTransformer, loadTransformerRules } from './peers.cjs';
 
 const rulesByClass = new WeakMap<object, boolean>();
@@ -75,7 +76,9 @@ class Masks {
     if (Array.isArray(value)) return value.map(this.lift);
     if (typeof value !== 'object' || value === null || !isPlain(value)) return value;
     if (this.#marker in value) return this.#opaque[Reflect.get(value, this.#marker) as number];
-    return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, this.lift(item)]));
+    return Object.fromEntries(
+      Object.entries(value).map(([key, item]) => [revealKey(key), this.lift(item)]),
+    );
   };
 
   #viewOf(value: object): unknown {
@@ -83,14 +86,17 @@ class Masks {
     if (value instanceof Set) return new Set(Array.from(value, this.cover));
     if (value instanceof Map)
       return new Map(Array.from(value, ([key, item]) => [key, this.cover(item)]));
+    const shownKey = (key: string): string => (isPlain(value) ? hideKey(key) : key);
+    const ownKey = (key: string | symbol): string | symbol =>
+      typeof key === 'string' ? revealKey(key) : key;
     const index = isOpaque(value) ? this.#opaque.push(value) - 1 : undefined;
-    const keys = index === undefined ? Object.keys(value) : [this.#marker];
+    const keys = index === undefined ? Object.keys(value).map(shownKey) : [this.#marker];
     const show = index === undefined ? this.cover : (member: unknown): unknown => member;
     const get = (key: string | symbol): unknown => {
       if (key === this.#marker) return index;
       // A field of that name would be taken for the object's class.
       if (key === 'constructor') return Object.getPrototypeOf(value)?.constructor ?? Object;
-      const member: unknown = Reflect.get(value, key);
+      const member: unknown = Reflect.get(value, ownKey(key));
       if (typeof member !== 'function') return show(member);
       return (...args: unknown[]) => show(Reflect.apply(member, value, args));
     };
@@ -103,7 +109,7 @@ class Masks {
         ownKeys: () => keys,
         getPrototypeOf: () => Object.getPrototypeOf(value) as object | null,
         getOwnPropertyDescriptor: (_target, key) =>
-          Object.hasOwn(value, key) || key === this.#marker
+          Object.hasOwn(value, ownKey(key)) || key === this.#marker
             ? { get: () => get(key), enumerable: true, configurable: true }
             : undefined,
       },

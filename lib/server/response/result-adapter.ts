@@ -31,7 +31,7 @@ export async function adaptResult(pending: unknown, exchange: ServerExchange): P
 /** Gives the response the route's `emptyStatus`, if the result stands for that. */
 function isEmpty(result: unknown, exchange: ServerExchange): boolean {
   const { emptyStatus: status } = exchange.route;
-  if (result !== undefined || status === undefined) return false;
+  if ((result !== undefined && result !== null) || status === undefined) return false;
   exchange.head = { status };
   return true;
 }
