@@ -155,6 +155,8 @@ function hintFor(
     .toUpperCase()
     .replace(/_ENABLED$/, '')
     .split(/[_-]/);
+  const inDefaults = ['COAPI', 'DEFAULTS', ...words.slice(1)].join('_');
+  if (candidates.includes(inDefaults)) return ` Did you mean ${inDefaults}?`;
   const fuller = candidates.filter((candidate) => isCompletion(candidate, words));
   return (
     suggestTypo(name, candidates) ||
