@@ -19,9 +19,9 @@ import org.springframework.web.service.invoker.HttpServiceProxyFactory;
 /** Calls a Nest controller through a Spring HTTP interface, and answers with what it got. */
 @RestController
 public class LedgerCaller {
-  record Entry(Long id, String note) {}
+  public record Entry(Long id, String note) {}
 
-  interface Ledger {
+  public interface Ledger {
     @GetExchange("/lists/{ids}/{names}")
     List<Object> lists(
         @PathVariable List<Long> ids,
