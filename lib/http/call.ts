@@ -52,7 +52,14 @@ export interface CallSettings {
 
 /** The load balancer's choice for an attempt, which the retry loop reads and steers. */
 export interface ChosenInstance {
-  readonly member: unknown;
+  readonly member: object;
+  /** The instances of its service. */
+  readonly pool: {
+    /** Whether one is up that the call has not tried. */
+    hasUntried(call: Call): boolean;
+    /** Whether one is up, has had calls of late, and passes the test. */
+    someInUse(test: (member: object) => boolean): boolean;
+  };
   /** After a failure: another instance is up that the call has not tried. */
   untried: boolean;
   /** After a failure: the instance is out of the pool. */
@@ -73,6 +80,8 @@ export interface Result<Response = ResponseHead> {
 export class Attempt {
   /** Its requests that may have reached a server. */
   requestsSent = 0;
+  /** When it turned to its server, by `performance.now()`. Infinity while it waits in this process. */
+  leftAt = Infinity;
   /** It did arrive, and its result is another URL's. */
   redirected = false;
   /** That of its latest request. */
@@ -84,6 +93,12 @@ export class Attempt {
     readonly request: RequestHead,
     readonly instance: ChosenInstance | undefined,
   ) {}
+
+  /** Whether the error is the deadline of a call that spent most of its time elsewhere, as in a queue. */
+  ranOutElsewhere(error: unknown): boolean {
+    const deadline = error instanceof CoApiTimeoutError && error.kind === 'timeout';
+    return deadline && performance.now() - this.leftAt < error.limit / 2;
+  }
 }
 
 /** What the attempts of one call share. It is aborted by the caller or by the deadline. */

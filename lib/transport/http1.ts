@@ -28,8 +28,9 @@ export class Http1Pool implements Pool {
 
   send(transfer: PooledTransfer): void {
     const connection = this.#waiting.size === 0 ? this.#take() : undefined;
-    if (connection) connection.send(transfer);
-    else this.#waiting.push(transfer);
+    if (connection) return connection.send(transfer);
+    transfer.setQueued(true);
+    this.#waiting.push(transfer);
   }
 
   /** The connection is free for another transfer. */

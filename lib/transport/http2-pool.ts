@@ -25,6 +25,8 @@ export class Http2Pool implements Pool, Http2Owner {
 
   send(transfer: PooledTransfer): void {
     this.#connectTimeout = transfer.request.call.settings.connectTimeout;
+    // The wait for the first connection is the server's time.
+    for (const { state } of this.#connections) if (state !== 'connecting') transfer.setQueued(true);
     this.#waiting.push(transfer);
     this.serve();
   }

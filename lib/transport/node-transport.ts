@@ -133,6 +133,8 @@ class NodeExchange {
 
   watch(outgoing: http.ClientRequest): http.ClientRequest {
     const { transfer } = this;
+    const queues = Object.values((outgoing as { agent?: http.Agent }).agent?.requests ?? {});
+    if (queues.some((queue) => queue?.at(-1) === outgoing)) transfer.setQueued(true);
     this.#outgoing = outgoing
       .on('error', (error) => (this.#failure ??= error))
       .on('socket', transfer.guard(this.#onSocket))
@@ -174,6 +176,7 @@ class NodeExchange {
   /** Tells the transfer when the request can leave, and fails it if connecting takes too long. */
   readonly #onSocket = (socket: Socket): void => {
     const { transfer } = this;
+    transfer.setQueued(false);
     if (!socket.connecting) return socket.destroyed ? undefined : transfer.sending();
     const { connectTimeout } = transfer.request.call.settings;
     const expire = (): void => transfer.error(connectTimeoutError());

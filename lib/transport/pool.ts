@@ -54,6 +54,7 @@ export class TransferQueue {
   shift(): PooledTransfer | undefined {
     const link = this.#first;
     if (link) this.#remove(link);
+    link?.transfer.setQueued(false);
     return link?.transfer;
   }
 

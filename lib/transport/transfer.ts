@@ -60,6 +60,7 @@ export class Transfer implements SinkOwner {
     call.throwIfAborted();
     signal?.throwIfAborted();
     call.addListener(this.#onAbort);
+    if (!this.#attempt.redirected) this.#attempt.leftAt = performance.now();
     if (signal) {
       const own = new Cancellation();
       own.addListener(this.#onAbort);
@@ -106,9 +107,17 @@ export class Transfer implements SinkOwner {
     if (this.#over) this.#stopFlow(undefined);
   }
 
+  /** It waits behind other requests, which is not its server's time; or that wait is over. */
+  setQueued(queued: boolean): void {
+    const attempt = this.#attempt;
+    if (this.#over || attempt.redirected) return;
+    attempt.leftAt = queued ? Infinity : Math.min(attempt.leftAt, performance.now());
+  }
+
   /** There is a connection, so from now on the request may have arrived. */
   sending(): void {
     if (!this.#sent && !this.#over) this.#attempt.requestsSent++;
+    if (this.#attempt.leftAt === Infinity) this.setQueued(false);
     this.#sent = true;
     this.#expectProgress();
   }

@@ -1,4 +1,6 @@
 import type { Operation } from '../../http/call.js';
+import { OutlierDetector } from '../outliers/outlier-detector.js';
+import { PileUps } from '../pile-up/pile-up.js';
 import { DiscoveryFeed, type DiscoveryClient } from './discovery-feed.js';
 import { HealthMonitor, type Probe } from './health-monitor.js';
 import { InstancePool, type Member } from './instance-pool.js';
@@ -12,11 +14,12 @@ import {
 } from './outcome.js';
 import type { ResolvedInstance } from './service-instance.js';
 import type { BalancingOptions } from './service-settings.js';
-import { measure, type Strategy } from './strategies.js';
+import { builtInStrategy, measure, type Strategy } from './strategies.js';
 
 /** What a service is built from, besides its options. */
 export interface ServiceParts {
-  readonly strategy: Strategy;
+  /** The user's own, in place of the one that the options name. */
+  readonly strategy: Strategy | undefined;
   readonly discovery: { readonly value: DiscoveryClient } | undefined;
   /** Without it there are no health checks. */
   readonly probe: Probe | undefined;
@@ -32,6 +35,8 @@ export class BalancedService {
   readonly pool: InstancePool;
   readonly selector: InstanceSelector;
   readonly #health: HealthMonitor | undefined;
+  readonly #outliers: OutlierDetector | undefined;
+  readonly #pileUps: PileUps;
   #feed: DiscoveryFeed | undefined;
   #state: 'new' | 'started' | 'closed' = 'new';
 
@@ -40,8 +45,13 @@ export class BalancedService {
     readonly options: BalancingOptions,
     private readonly parts: ServiceParts,
   ) {
-    this.pool = new InstancePool(id, options.ejection);
-    this.selector = new InstanceSelector(this.pool, parts.strategy, options);
+    const { ejection = {}, strategy: named } = options;
+    this.pool = new InstancePool(id, ejection);
+    this.#pileUps = new PileUps(id);
+    if (ejection && ejection.outliers !== false) this.#outliers = new OutlierDetector();
+    const name = typeof named === 'string' ? named : 'round-robin';
+    const strategy = parts.strategy ?? builtInStrategy(name, this.#pileUps);
+    this.selector = new InstanceSelector(this.pool, strategy, options);
     if (options.healthCheck && parts.probe) {
       this.#health = new HealthMonitor(this.pool, options.healthCheck, parts.probe);
     }
@@ -96,17 +106,16 @@ export class BalancedService {
   }
 
   /** A use of the member starts. Returns the function that ends it. */
-  begin(
-    member: Member,
-    { client, method: operation }: Operation,
-  ): (outcome: Outcome, status?: number) => void {
+  begin(member: Member, operation: Operation): (outcome: Outcome, status?: number) => void {
     const epoch = this.pool.begin(member);
     const startedAt = performance.now();
+    const entry = this.#pileUps.begin(member, operation, startedAt);
+    const number = this.#outliers?.begin() ?? 0;
     const choice = (): ChoiceMessage => ({
       serviceId: this.id,
       url: member.instance.url,
-      client,
-      operation,
+      client: operation.client,
+      operation: operation.method,
     });
     if (choiceChannel.hasSubscribers) choiceChannel.publish(choice());
     return (outcome, status) => {
@@ -115,7 +124,14 @@ export class BalancedService {
       measure(member, outcome, duration, now);
       if (outcomeChannel.hasSubscribers)
         outcomeChannel.publish({ ...choice(), outcome, status, duration } satisfies OutcomeMessage);
-      this.pool.end(member, epoch, outcome);
+      const cancelled = outcome === 'cancelled';
+      const failed = outcome === 'error' ? (status ?? 0) >= 500 : outcome !== 'success';
+      this.#pileUps.end(member, entry, duration, cancelled ? undefined : outcome === 'success');
+      this.pool.end(member, epoch, outcome, failed);
+      if (cancelled || epoch !== member.epoch || member.standing !== 'in') return;
+      const verdict = this.#outliers?.end(member.record, number, failed);
+      if (verdict === 'suspect') this.selector.shift();
+      else if (verdict === 'outlier') this.pool.ejectOutlier(member);
     };
   }
 

@@ -4,7 +4,6 @@ import { CoApiUnavailableError } from '../../errors/call-errors.js';
 import type { ClientRequest } from '../../http/client-request.js';
 import type { ClientResponse, ExchangeHandler } from '../../http/interceptor.js';
 import type { BalancedService } from './balanced-service.js';
-import { hasTried } from './instance-selector.js';
 import { LoadBalancer, type Discovery } from './load-balancer.js';
 import { outcomeOfError, outcomeOfStatus, type Outcome } from './outcome.js';
 import type { ResolvedInstance } from './service-instance.js';
@@ -73,7 +72,7 @@ function send(
 ): Promise<ClientResponse> {
   const { call } = request;
   const member = service.selector.choose(request);
-  const instance = { member, untried: false, ejected: false, stay: false };
+  const instance = { member, pool: service.pool, untried: false, ejected: false, stay: false };
   const headers = headersFor(service, member.instance, request);
   const addressed = request
     .with({ baseUrl: member.instance.url + basePath, headers })
@@ -83,7 +82,7 @@ function send(
   const end = (outcome: Outcome, status?: number): void => {
     release(outcome, status);
     if (outcome === 'success') return;
-    instance.untried = service.pool.available.some((each) => !hasTried(call, each));
+    instance.untried = service.pool.hasUntried(call);
     instance.ejected = member.standing !== 'in' || !member.healthy;
   };
   return next(addressed).then(

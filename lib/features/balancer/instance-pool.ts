@@ -1,7 +1,13 @@
 import { logger } from '../../errors/coapi-error.js';
+import type { Call } from '../../http/call.js';
+import { FailureRecord } from '../outliers/outlier-detector.js';
+import { Pile } from '../pile-up/pile-up.js';
 import { ejectionChannel, type EjectionMessage, type Outcome } from './outcome.js';
 import type { InstanceStatus, ResolvedInstance } from './service-instance.js';
 import type { EjectionSettings } from './service-settings.js';
+
+/** An instance that has had no call for so many milliseconds is not in use. */
+const IDLE_AFTER = 10_000;
 
 /** An instance in a pool, with what has been learned of it. */
 export class Member {
@@ -14,6 +20,12 @@ export class Member {
   /** How long its latest ejection lasts, and when that ends. */
   outFor = 0;
   outUntil = 0;
+  /** When it was last let back in. */
+  restoredAt = -Infinity;
+  /** Its latest ejection was for its share of failures, so any 5xx fails its trial. */
+  outlier = false;
+  readonly record = new FailureRecord();
+  readonly pile = new Pile();
   /** The latest health check passed, or there has been none. */
   healthy = true;
   inFlight = 0;
@@ -33,6 +45,10 @@ export class Member {
     return this.healthy && (this.standing === 'in' || this.standing === 'due');
   }
 
+  get held(): boolean {
+    return this.record.run?.suspicion?.waiting === true;
+  }
+
   get status(): InstanceStatus {
     const state = !this.healthy ? 'unhealthy' : this.standing === 'in' ? 'up' : 'ejected';
     return { ...this.instance, state, inFlight: this.inFlight };
@@ -45,7 +61,7 @@ export class InstancePool {
   #available: readonly Member[] | undefined;
   /** When the first ejected instance is due for its trial. */
   #nextDue = Infinity;
-  readonly #ejection: Required<EjectionSettings<number>> | undefined;
+  readonly #ejection: Required<Omit<EjectionSettings<number>, 'outliers'>> | undefined;
 
   constructor(
     private readonly serviceId: string,
@@ -64,6 +80,20 @@ export class InstancePool {
   get available(): readonly Member[] {
     if (this.#nextDue !== Infinity) this.#admitDue(performance.now());
     return (this.#available ??= this.#members.filter((member) => member.available));
+  }
+
+  hasUntried(call: Call): boolean {
+    return this.available.some((member) => !hasTried(call, member));
+  }
+
+  someInUse(test: (member: Member) => boolean): boolean {
+    const since = performance.now() - IDLE_AFTER;
+    return this.available.some(
+      (member) =>
+        member.standing === 'in' &&
+        (member.inFlight > 0 || member.measuredAt > since) &&
+        test(member),
+    );
   }
 
   /** Instances are told apart by URL. Those that stay keep their state. */
@@ -90,10 +120,11 @@ export class InstancePool {
     return member.epoch;
   }
 
-  end(member: Member, epoch: number, outcome: Outcome): void {
+  end(member: Member, epoch: number, outcome: Outcome, failed: boolean): void {
     member.inFlight--;
     if (!this.#ejection || epoch !== member.epoch) return;
-    if (outcome === 'success' || outcome === 'error') {
+    const relapse = failed && member.outlier && member.standing !== 'in';
+    if (outcome === 'success' || (outcome === 'error' && !relapse)) {
       member.failures = 0;
       if (member.standing !== 'in') this.#restore(member);
     } else if (outcome === 'cancelled') {
@@ -103,9 +134,24 @@ export class InstancePool {
     } else if (member.standing === 'in') {
       if (outcome === 'failure' && ++member.failures < this.#ejection.failures) return;
       const why = outcome === 'failure' ? `failed ${member.failures} in a row` : 'is unreachable';
+      member.outlier = false;
       logger.warn(`${this.#nameOf(member)} ${why}. It sits out until a trial call succeeds.`);
       this.#eject(member, Math.min(this.#ejection.duration, this.#ejection.maxDuration));
     }
+  }
+
+  /** Has a member sit out for its share of failures, unless more than half the pool would be out. */
+  ejectOutlier(member: Member): void {
+    const { duration, maxDuration } = this.#ejection!;
+    const out = this.#members.filter((each) => each.standing !== 'in' || !each.healthy).length;
+    if (out + 1 > this.#members.length / 2) return void (member.record.run = undefined);
+    // One that fails only some calls passes most of its trials.
+    const again = member.outlier && performance.now() - member.restoredAt < maxDuration;
+    member.outlier = true;
+    logger.warn(
+      `${this.#nameOf(member)} fails far more often than its peers. It sits out until a trial call succeeds.`,
+    );
+    this.#eject(member, Math.min(again ? member.outFor * 2 : duration, maxDuration));
   }
 
   /** Takes in the result of a health check: what was wrong, if anything. */
@@ -125,14 +171,17 @@ export class InstancePool {
     member.outUntil = performance.now() + duration;
     this.#nextDue = Math.min(this.#nextDue, member.outUntil);
     this.#move(member, 'out');
-    this.#publish(member, { state: 'ejected', source: 'calls', duration });
+    member.record.reset(true);
+    this.#publish(member, { state: 'ejected', source: sourceOf(member), duration });
   }
 
   #restore(member: Member): void {
     member.epoch++;
+    member.restoredAt = performance.now();
+    member.record.reset(false);
     this.#move(member, 'in');
     logger.log(`${this.#nameOf(member)} answers again.`);
-    this.#publish(member, { state: 'restored', source: 'calls' });
+    this.#publish(member, { state: 'restored', source: sourceOf(member) });
   }
 
   #admitDue(now: number): void {
@@ -164,4 +213,12 @@ export class InstancePool {
     const { serviceId } = this;
     ejectionChannel.publish({ serviceId, url: member.instance.url, ...change });
   }
+}
+
+export function hasTried({ attempts }: Call, member: Member): boolean {
+  return attempts.some(({ instance }) => instance?.member === member);
+}
+
+function sourceOf({ outlier }: Member): EjectionMessage['source'] {
+  return outlier ? 'outliers' : 'calls';
 }

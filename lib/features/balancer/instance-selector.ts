@@ -1,9 +1,8 @@
 import { createHash } from 'node:crypto';
 import { hostname } from 'node:os';
-import type { Call } from '../../http/call.js';
 import type { ClientRequest } from '../../http/client-request.js';
 import { INBOUND, inboundRequests } from '../../http/context.js';
-import type { InstancePool, Member } from './instance-pool.js';
+import { hasTried, type InstancePool, type Member } from './instance-pool.js';
 import type { BalancingOptions } from './service-settings.js';
 import { StickySession } from './sticky-session.js';
 import type { Picker, Strategy } from './strategies.js';
@@ -56,6 +55,12 @@ export class InstanceSelector {
     return this.#stuckTo(view, request) ?? this.#pick(view, hint, request);
   }
 
+  /** Skips one turn of the rotation. */
+  shift(): void {
+    this.#turn++;
+    this.#view?.pickers.clear();
+  }
+
   #stuckTo({ byId }: View, request: ClientRequest | undefined): Member | undefined {
     if (!byId) return undefined;
     const inbound = request ? request.call.get(INBOUND) : inboundRequests.getStore();
@@ -88,10 +93,6 @@ export class InstanceSelector {
       pickers: new Map(),
     });
   }
-}
-
-export function hasTried({ attempts }: Call, member: Member): boolean {
-  return attempts.some(({ instance }) => instance?.member === member);
 }
 
 /** Narrows a list by hint, then zone, then subset. A step that would leave nothing is skipped. */

@@ -5,6 +5,7 @@ import { outcomeOfForeignError } from './outcome.js';
 import type { InstanceStatus, ResolvedInstance } from './service-instance.js';
 
 const NAME = 'LoadBalancerClient';
+const EXECUTE = { client: NAME, method: 'execute' };
 
 /** The application's load balancer, for code that makes its own connections. Inject it. */
 export class LoadBalancerClient {
@@ -25,7 +26,7 @@ export class LoadBalancerClient {
 
   /**
    * Runs `action` once, with the next instance. It counts as that instance's load, and a connection
-   * error, a timeout or an error with a `status` of 502, 503 or 504 counts towards its ejection.
+   * error, a timeout or an error with a `status` of 5xx counts towards its ejection.
    */
   async execute<T>(
     serviceId: string,
@@ -35,13 +36,14 @@ export class LoadBalancerClient {
     if (service.empty) await service.fill();
     if (service.empty) throw unavailable(service, 'execute');
     const member = service.selector.choose(undefined);
-    const end = service.begin(member, { client: NAME, method: 'execute' });
+    const end = service.begin(member, EXECUTE);
     try {
       const result = await action(member.instance);
       end('success');
       return result;
     } catch (error) {
-      end(outcomeOfForeignError(error));
+      const { status } = Object(error) as { status?: unknown };
+      end(outcomeOfForeignError(error), typeof status === 'number' ? status : undefined);
       throw error;
     }
   }

@@ -21,7 +21,7 @@ import {
   type ResolvedInstance,
 } from './service-instance.js';
 import type { BalancingOptions } from './service-settings.js';
-import { ownStrategy, STRATEGIES } from './strategies.js';
+import { ownStrategy } from './strategies.js';
 
 type Settings = BalancingOptions & { readonly discovery?: unknown };
 
@@ -79,6 +79,12 @@ export class LoadBalancer {
     this.#started = true;
   }
 
+  /** The client of the root's `discovery`, which the services that use it share. */
+  get rootDiscovery(): Lazy<DiscoveryClient> | undefined {
+    const { discovery } = this.#tree.root;
+    return this.#choosersOf({ discovery }, '', 'discovery').discovery;
+  }
+
   /** The service of an id, with case ignored. One that nothing has named yet is built now. */
   serviceOf(id: string): BalancedService {
     return this.#services.get(id.toLowerCase()) ?? this.#addUnannounced(id);
@@ -131,9 +137,8 @@ export class LoadBalancer {
       choosers = this.#choosersOf(settings, `services.${id}.strategy`, `services.${id}.discovery`);
     });
     components.report(...problems);
-    const name = typeof settings.strategy === 'string' ? settings.strategy : 'round-robin';
     const service = new BalancedService(id, settings, {
-      strategy: choosers.strategy ? ownStrategy(id, choosers.strategy) : STRATEGIES[name],
+      strategy: choosers.strategy && ownStrategy(id, choosers.strategy),
       discovery: choosers.discovery,
       probe: this.app.transport ? undefined : (url, timeout) => this.#probeOf(id)(url, timeout),
       cure: problems.join(' ') || this.#cure(id),

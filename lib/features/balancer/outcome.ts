@@ -21,8 +21,8 @@ export interface ChoiceMessage {
 /** Published on `coapi:balancer:outcome` when that attempt has ended. */
 export interface OutcomeMessage extends ChoiceMessage {
   /**
-   * `success`: an accepted answer. `error`: another answer, which does not count against the
-   * instance. `failure`: a timeout, a broken connection, or 502, 503 or 504. `unreachable`: no
+   * `success`: an accepted answer. `error`: another answer, such as a 404 or a
+   * 500. `failure`: a timeout, a broken connection, or 502, 503 or 504. `unreachable`: no
    * connection. `cancelled`: the caller gave up, or the attempt ended for a reason on this side.
    */
   readonly outcome: 'success' | 'error' | 'failure' | 'unreachable' | 'cancelled';
@@ -38,8 +38,8 @@ export interface EjectionMessage {
   /** The instance's URL. */
   readonly url: string;
   readonly state: 'ejected' | 'restored';
-  /** What showed it: calls, or the health check. */
-  readonly source: 'calls' | 'health-check';
+  /** What showed it: failed calls in a row, its share of failures, or the health check. */
+  readonly source: 'calls' | 'outliers' | 'health-check';
   /** For an ejection by calls: the milliseconds until its next trial. */
   readonly duration?: number;
 }
@@ -65,7 +65,7 @@ export function outcomeOfStatus(status: number, call: Call, attempt: Attempt): O
 }
 
 export function outcomeOfError(error: unknown, call: Call, attempt: Attempt): Outcome {
-  if (call.aborted && !call.timedOut) return 'cancelled';
+  if (call.aborted && (!call.timedOut || attempt.ranOutElsewhere(error))) return 'cancelled';
   if (error instanceof CoApiNetworkError && error.code === 'ERR_CLIENT_CLOSED') return 'cancelled';
   // The instance did answer: with a redirect, or with a body that is no good.
   if (attempt.redirected || error instanceof CoApiDecodeError) return 'error';

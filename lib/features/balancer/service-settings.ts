@@ -25,6 +25,8 @@ export interface EjectionSettings<Time = Duration> {
   duration?: Time;
   /** Default `30s`, or `duration` if that is longer. */
   maxDuration?: Time;
+  /** An instance whose share of 5xx is far above its peers' sits out too. Default `true`. */
+  outliers?: boolean;
 }
 
 /** A GET to each instance, which must answer 2xx. */
@@ -131,7 +133,7 @@ export const balancingFields = {
     component<OwnStrategy>('choose'),
   ),
   ejection: section<EjectionSettings>()(
-    { failures: integer(1), duration: period, maxDuration: period },
+    { failures: integer(1), duration: period, maxDuration: period, outliers: flag },
     { switchable: true },
   ),
   healthCheck: section<HealthCheckSettings>()(

@@ -1,5 +1,6 @@
 import { CoApiError } from '../../errors/coapi-error.js';
 import type { ClientRequest } from '../../http/client-request.js';
+import type { PileUps } from '../pile-up/pile-up.js';
 import type { Member } from './instance-pool.js';
 import type { Outcome } from './outcome.js';
 import type { LoadBalancerStrategy, StrategyName } from './service-instance.js';
@@ -10,12 +11,23 @@ export type Picker = (request: ClientRequest | undefined) => Member;
 /** Prepares a picker for a list that is not empty. A rotation goes on from `turn`. */
 export type Strategy = (members: readonly Member[], turn: number) => Picker;
 
-export const STRATEGIES: Readonly<Record<StrategyName, Strategy>> = {
+const STRATEGIES: Readonly<Record<StrategyName, Strategy>> = {
   'round-robin': (members, turn) => () => members[turn++ % members.length]!,
   random: (members) => () => members[randomIndex(members.length)]!,
   weighted,
   'least-loaded': leastLoaded,
 };
+
+/** A built-in strategy, which passes over an instance on which calls pile up. */
+export function builtInStrategy(name: StrategyName, pileUps: PileUps): Strategy {
+  return (members, turn) => {
+    const pick = STRATEGIES[name](members, turn);
+    const total = name === 'weighted' ? sum(members.map(({ instance }) => instance.weight)) : 0;
+    const shareOf = ({ instance }: Member): number =>
+      total > 0 ? instance.weight / total : 1 / members.length;
+    return (request) => pileUps.choose(members, pick, shareOf, request);
+  };
+}
 
 function randomIndex(length: number): number {
   return Math.floor(Math.random() * length);
