@@ -1,15 +1,8 @@
-import { channel } from 'node:diagnostics_channel';
-import type { Components } from '../../client/components.js';
 import type { FeatureContext } from '../../client/feature-context.js';
 import { defineFeature } from '../../client/feature.js';
-import { CoApiUnavailableError } from '../../errors/call-errors.js';
-import { logger } from '../../errors/coapi-error.js';
-import type { Call } from '../../http/call.js';
-import type { ClientRequest } from '../../http/client-request.js';
-import type { ClientResponse, ExchangeHandler } from '../../http/interceptor.js';
-import { duration, integer, type Duration } from '../../schema/leaves.js';
-import { section } from '../../schema/schema.js';
-import { isRemoteFailure } from '../../transport/transport-failure.js';
+import { duration, expected, integer, number, type Duration } from '../../schema/leaves.js';
+import { leaf, section } from '../../schema/schema.js';
+import { Circuit, type CircuitMessage } from './circuit.js';
 
 /** When a client stops calling a service that keeps failing. */
 export interface CircuitBreakerSettings {
@@ -17,6 +10,12 @@ export interface CircuitBreakerSettings {
   failures?: number;
   /** How long calls are refused before one is let through as a trial. Default `30s`. */
   resetAfter?: Duration;
+  /** The share of failed calls within `window` that opens it too, such as 0.5. */
+  failureRate?: number;
+  /** How far back `failureRate` looks. Default `30s`. */
+  window?: Duration;
+  /** The fewest calls within `window` that `failureRate` judges. Default 20. */
+  minCalls?: number;
 }
 
 declare module '../../client/client-settings.js' {
@@ -26,18 +25,22 @@ declare module '../../client/client-settings.js' {
   }
 }
 
-/** Published on `coapi:circuit` when a client's circuit changes its state. */
-export interface CircuitMessage {
-  /** The client's name. */
-  readonly client: string;
-  /** The new state. It is `half-open` while the trial call runs. */
-  readonly state: 'open' | 'half-open' | 'closed';
-}
+const DEFAULTS = { failures: 5, resetAfter: 30_000, window: 30_000, minCalls: 20 };
 
-const circuitChannel = channel('coapi:circuit');
+// Resilience4j takes a percentage for the one, and a number of calls for the other.
+const failureRate = leaf((value): number => {
+  if (Number(value) > 0 && Number(value) <= 1) return number(0, 1).parse(value);
+  throw expected('a share above 0 and at most 1, such as 0.5', value);
+});
+
+const window = leaf((value): number => {
+  const length = duration.parse(value);
+  if (length > 0 && !(Number(value) < 1000)) return length;
+  throw expected('a duration such as 30s, and no number of calls', value);
+});
 
 /** By the client's components, which all its contexts share. */
-const circuits = new WeakMap<Components, Circuit>();
+const circuits = new WeakMap<object, Circuit>();
 
 /** The state of a client's circuit, if it has one. */
 export function circuitStateOf(context: FeatureContext): CircuitMessage['state'] | undefined {
@@ -48,86 +51,15 @@ export function circuitStateOf(context: FeatureContext): CircuitMessage['state']
 export const circuitBreaker = defineFeature({
   key: 'circuitBreaker',
   schema: section<CircuitBreakerSettings>()(
-    { failures: integer(1), resetAfter: duration },
+    { failures: integer(1), resetAfter: duration, failureRate, window, minCalls: integer(1) },
     { switchable: true },
   ),
   stage: 'call',
-  create({ client, components }, settings) {
-    const circuit = new Circuit(client, { failures: 5, resetAfter: 30_000, ...settings });
+  create({ client, components, report, nameOf }, settings = {}) {
+    if (settings.failureRate === undefined && (settings.window ?? settings.minCalls))
+      report(`${nameOf('failureRate')} is missing: window and minCalls need it. Set it like 0.5.`);
+    const circuit = new Circuit(client, { ...DEFAULTS, ...settings });
     circuits.set(components, circuit);
     return () => (request, next) => circuit.intercept(request, next);
   },
 });
-
-/** Refuses a client's calls for a while once several in a row have failed, retries and all. */
-class Circuit {
-  #state: CircuitMessage['state'] = 'closed';
-  #failures = 0;
-  /** When an open circuit lets a trial through. */
-  #trialAt = 0;
-
-  constructor(
-    private readonly client: string,
-    private readonly settings: { failures: number; resetAfter: number },
-  ) {}
-
-  /** It is `half-open` as soon as a trial is due, even if no call has come to be that. */
-  get state(): CircuitMessage['state'] {
-    return this.#state === 'open' && Date.now() >= this.#trialAt ? 'half-open' : this.#state;
-  }
-
-  async intercept(request: ClientRequest, next: ExchangeHandler): Promise<ClientResponse> {
-    const { call } = request;
-    if (request.crossOrigin) return next(request);
-    call.throwIfAborted();
-    const trial = this.#state !== 'closed';
-    if (this.#state === 'half-open' || (trial && Date.now() < this.#trialAt)) {
-      throw new CoApiUnavailableError(
-        `the circuit is open because calls kept failing, so nothing was sent. ` +
-          `A trial call is let through every ${this.settings.resetAfter} ms.`,
-        call.describe(request),
-      );
-    }
-    if (trial) this.#enter('half-open');
-    try {
-      // An interceptor that hangs must not hold the circuit half-open.
-      const response = await request.wait(next(request));
-      this.#count(response.status >= 500 && !call.accepts(response.status), trial);
-      return response;
-    } catch (error) {
-      if (showsOutage(call, error)) this.#count(true, trial);
-      // A trial that showed nothing, such as a cancelled one, passes its turn to the next call.
-      else if (trial) this.#enter('open');
-      throw error;
-    }
-  }
-
-  #count(failed: boolean, trial: boolean): void {
-    // A call from before the circuit opened says nothing new.
-    if (!trial && this.#state !== 'closed') return;
-    this.#failures = failed ? this.#failures + 1 : 0;
-    if (this.#failures >= this.settings.failures) {
-      if (!trial)
-        logger.warn(
-          `${this.client}: the circuit opened after ${this.#failures} failed calls in a row.`,
-        );
-      this.#trialAt = Date.now() + this.settings.resetAfter;
-      this.#enter('open');
-    } else if (trial) {
-      logger.log(`${this.client}: the circuit closed.`);
-      this.#enter('closed');
-    }
-  }
-
-  #enter(state: CircuitMessage['state']): void {
-    this.#state = state;
-    if (circuitChannel.hasSubscribers)
-      circuitChannel.publish({ client: this.client, state } satisfies CircuitMessage);
-  }
-}
-
-function showsOutage(call: Call, error: unknown): boolean {
-  if (call.aborted) return call.timedOut;
-  if (error instanceof CoApiUnavailableError) return call.owns(error);
-  return isRemoteFailure(call, error);
-}

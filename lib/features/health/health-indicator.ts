@@ -4,7 +4,8 @@ import type { Contract } from '../../contract/contract.js';
 import { CoApiError } from '../../errors/coapi-error.js';
 import { loadBalancerOf } from '../balancer/balancer.js';
 import type { InstanceStatus } from '../balancer/service-instance.js';
-import { circuitStateOf, type CircuitMessage } from '../circuit-breaker/circuit-breaker.js';
+import { circuitStateOf } from '../circuit-breaker/circuit-breaker.js';
+import type { CircuitMessage } from '../circuit-breaker/circuit.js';
 
 /** How one client is doing. It names no host, as a health endpoint may be public. */
 export type ClientHealth = {

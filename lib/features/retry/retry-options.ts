@@ -1,7 +1,18 @@
 import { METHODS } from 'node:http';
 import { editDistance } from '../../errors/nearest-name.js';
+import type { ClientRequest } from '../../http/client-request.js';
+import { ContextKey } from '../../http/context.js';
 import { isToken } from '../../http/headers.js';
-import { duration, expected, integer, list, number, type Duration } from '../../schema/leaves.js';
+import type { ClientResponse } from '../../http/interceptor.js';
+import {
+  callback,
+  duration,
+  expected,
+  integer,
+  list,
+  number,
+  type Duration,
+} from '../../schema/leaves.js';
 import { leaf, section, type Output } from '../../schema/schema.js';
 
 /** When and how often a failed request is repeated. */
@@ -18,6 +29,8 @@ export interface RetryOptions {
   sameInstance?: number;
   /** Caps retries at `ratio` of the client's calls (0.2) plus `minPerSecond` (10). */
   budget?: boolean | { ratio?: number; minPerSecond?: number };
+  /** Asked first after each attempt. `undefined` leaves it to the other options. It cannot make an unsafe repeat. */
+  when?: (result: { response?: ClientResponse; error?: unknown }) => boolean | undefined;
 }
 
 /** `false` for no retries, a number of attempts, or the options in full. */
@@ -68,6 +81,9 @@ export const retrySchema = section<RetryOptions>()(
       { ratio: number(0), minPerSecond: number(0) },
       { switchable: true },
     ),
+    when: callback<NonNullable<RetryOptions['when']>>(
+      '({ response, error }) => boolean | undefined',
+    ),
   },
   { switchable: true, shorthand: 'attempts' },
 );
@@ -75,13 +91,19 @@ export const retrySchema = section<RetryOptions>()(
 /** The `retry` setting as checked and merged: times are milliseconds, and defaults are missing. */
 export type MergedRetryOptions = Exclude<Output<typeof retrySchema>, false>;
 
+/** Those of the call, if its client hedges. */
+export const RETRY_OPTIONS = new ContextKey<MergedRetryOptions>('retry options');
+
 export interface BudgetLimits {
   readonly ratio: number;
   readonly minPerSecond: number;
 }
 
 /** The retry options of one call, with their defaults. `methods` are all that are safe to repeat. */
-export type RetryPolicy = Required<Omit<MergedRetryOptions, 'backoff' | 'budget'> & Backoff> & {
+export type RetryPolicy = Required<
+  Omit<MergedRetryOptions, 'backoff' | 'budget' | 'when'> & Backoff
+> & {
+  readonly when: RetryOptions['when'];
   readonly budget: false | BudgetLimits;
 };
 
@@ -101,11 +123,17 @@ export function retryPolicyOf(options: MergedRetryOptions): RetryPolicy {
     factor: backoff?.factor ?? 2,
     maxDelay: backoff?.maxDelay ?? 5000,
     sameInstance: options.sameInstance ?? 0,
+    when: options.when,
     budget: budget !== false && {
       ratio: budget?.ratio ?? 0.2,
       minPerSecond: budget?.minPerSecond ?? 10,
     },
   };
+}
+
+/** Whether a server may get the request twice. */
+export function isIdempotent(request: ClientRequest, { methods }: RetryPolicy): boolean {
+  return methods.includes(request.method) || Boolean(request.headers['idempotency-key']);
 }
 
 /** The wait after the given attempt, with full jitter. */

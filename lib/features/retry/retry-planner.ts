@@ -1,8 +1,12 @@
 import { channel } from 'node:diagnostics_channel';
 import { CoApiNetworkError } from '../../errors/call-errors.js';
+import { logger } from '../../errors/coapi-error.js';
+import { describeFailure } from '../../errors/redaction.js';
 import type { Attempt, Result } from '../../http/call.js';
 import type { ClientRequest } from '../../http/client-request.js';
-import type { ResponseHeaders } from '../../http/headers.js';
+import { withoutUnhandledRejection } from '../../http/codec/media-type.js';
+import type { ClientResponse } from '../../http/interceptor.js';
+import { retryAfter } from '../../http/retry-after.js';
 import { isRemoteFailure, neverSent } from '../../transport/transport-failure.js';
 import { backoffAfter, type BudgetLimits, type RetryPolicy } from './retry-options.js';
 
@@ -16,17 +20,25 @@ export interface RetryMessage {
   readonly attempt: number;
   /** The wait before it, in milliseconds. */
   readonly delay: number;
-  /** What went wrong: a status (`503`), a code (`ECONNRESET`) or a timeout (`readTimeout`). */
+  /** What went wrong: a status (`503`), a code (`ECONNRESET`), a timeout (`readTimeout`), or `when`. */
   readonly reason: string;
 }
 
 const retryChannel = channel('coapi:retry');
+
+/** How often a key that is still in progress is asked for again, and the first wait, which doubles. */
+const MAX_POLLS = 6;
+const FIRST_POLL = 200;
+
+/** The `when` functions whose failure has been logged. */
+const faulty = new WeakSet<object>();
 
 /** Decides, after each attempt of one call, whether there is another, when and where. */
 export class RetryPlanner {
   #attempts = 0;
   /** Retries on the present instance. */
   #stays = 0;
+  #polls = 0;
 
   constructor(
     private readonly request: ClientRequest,
@@ -37,12 +49,15 @@ export class RetryPlanner {
   ) {}
 
   /** The wait before the next attempt, in milliseconds; nothing if the result is final. */
-  plan(result: Result): number | undefined {
+  plan(result: Result<ClientResponse>): number | undefined {
     const { policy } = this;
-    const { call } = this.request;
-    if (++this.#attempts >= policy.attempts || call.aborted) return undefined;
-    if (this.request.state.signal?.aborted) return undefined;
-    const reason = this.#reasonToRetry(result);
+    const { call, signal } = this.request.state;
+    if (call.aborted || signal?.aborted || policy.attempts === 1) return undefined;
+    const verdict = this.#ask(result);
+    if (verdict === false) return undefined;
+    if (this.#isInProgress(result.response)) return this.#poll(result.response!);
+    if (++this.#attempts >= policy.attempts) return undefined;
+    const reason = this.#reasonToRetry(result) ?? (verdict && 'when');
     if (reason === undefined || !this.#safeToRepeat(result)) return undefined;
 
     const instance = call.attemptOf(result)?.instance;
@@ -59,12 +74,55 @@ export class RetryPlanner {
 
     this.#stays = stay ? this.#stays + 1 : 0;
     if (instance) Object.assign(instance, { stay, untried: false, ejected: false });
+    return this.#announce(delay, reason);
+  }
+
+  #announce(delay: number, reason: string): number {
     if (retryChannel.hasSubscribers) {
-      const { client, method: operation } = call.operation;
-      const attempt = this.#attempts + 1;
+      const { client, method: operation } = this.request.operation;
+      const attempt = this.#attempts + this.#polls + 1;
       retryChannel.publish({ client, operation, attempt, delay, reason } satisfies RetryMessage);
     }
     return delay;
+  }
+
+  /** A mistake in the user's function must not cost the caller an answer that has come. */
+  #ask(result: Result<ClientResponse>): boolean | undefined {
+    const { when } = this.policy;
+    try {
+      const verdict: unknown = withoutUnhandledRejection(when?.({ ...result }));
+      if (typeof Object(verdict).then === 'function') throw new TypeError('it cannot be async');
+      return verdict === undefined || verdict === null ? undefined : Boolean(verdict);
+    } catch (error) {
+      const { operation, secrets } = this.request.call;
+      if (faulty.has(when!)) return undefined;
+      faulty.add(when!);
+      logger.error(
+        `${operation.client}.${operation.method}: retry.when failed, so the other retry options decide: ${describeFailure(error, secrets)}`,
+      );
+      return undefined;
+    }
+  }
+
+  /** A 409 for a key that an earlier attempt has brought says that the server is still at work on it. */
+  #isInProgress(response: ClientResponse | undefined): boolean {
+    const { call, headers, replayable } = this.request;
+    if (response?.status !== 409 || call.accepts(409)) return false;
+    // Stripe marks the stored answer of a request that is over.
+    if (!headers['idempotency-key'] || !replayable || response.headers['idempotent-replayed'])
+      return false;
+    const taken = (attempt: Attempt): boolean =>
+      attempt.requestsSent > 0 && !wasUnauthorized(attempt);
+    return call.attempts.slice(this.earlier).filter(taken).length > 1;
+  }
+
+  /** It takes no attempt and no budget: giving up would report a payment as failed that was made. */
+  #poll({ headers }: ClientResponse): number | undefined {
+    const backoff = Math.min(FIRST_POLL * 2 ** this.#polls, this.policy.maxDelay);
+    const delay = retryAfter(headers) ?? backoff;
+    if (++this.#polls > MAX_POLLS || performance.now() + delay >= this.request.call.deadline)
+      return undefined;
+    return delay > this.policy.maxDelay ? undefined : this.#announce(delay, '409');
   }
 
   #reasonToRetry({ response, error }: Result): string | undefined {
@@ -105,24 +163,4 @@ export class RetryPlanner {
 /** A server does not act on a request whose credentials it refuses. */
 function wasUnauthorized({ requestsSent, result }: Attempt): boolean {
   return requestsSent === 1 && result?.response?.status === 401;
-}
-
-/** `Date.parse` alone would read almost anything, such as `-1`, as a date. */
-const HTTP_DATE = /^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? .*\d\d:\d\d:\d\d/i;
-
-/** The wait that `Retry-After` asks for, in milliseconds; nothing if it is missing or unreadable. */
-function retryAfter(headers: ResponseHeaders): number | undefined {
-  const value = String(headers['retry-after'] ?? '').trim();
-  if (/^\d+(\.\d+)?$/.test(value)) return Math.ceil(Number(value) * 1000);
-  const until = parseHttpDate(value);
-  if (until === undefined) return undefined;
-  // The server's own clock, where it shows it, is the one that the date was written by.
-  return Math.max(0, until - (parseHttpDate(String(headers.date)) ?? Date.now()));
-}
-
-function parseHttpDate(text: string): number | undefined {
-  if (!HTTP_DATE.test(text)) return undefined;
-  // The old asctime form names no zone, and means GMT.
-  const time = Date.parse(/:\d\d \d{4}$/.test(text) ? `${text} GMT` : text);
-  return Number.isNaN(time) ? undefined : time;
 }

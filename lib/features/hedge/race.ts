@@ -1,0 +1,114 @@
+import { channel } from 'node:diagnostics_channel';
+import { Readable } from 'node:stream';
+import type { Result } from '../../http/call.js';
+import type { ClientRequest } from '../../http/client-request.js';
+import type { ClientResponse, ExchangeHandler } from '../../http/interceptor.js';
+import type { LatencyWindow } from './latency-window.js';
+
+/** Published on `coapi:hedge` when a slow attempt gets a second one beside it. */
+export interface HedgeMessage {
+  /** The client's name. */
+  readonly client: string;
+  /** The name of the contract's method. */
+  readonly operation: string;
+  /** How long the first attempt has had no answer, in milliseconds. */
+  readonly delay: number;
+}
+
+const hedgeChannel = channel('coapi:hedge');
+
+/** When a hedge is due, and whether it can be paid for. */
+interface Terms {
+  /** Milliseconds; nothing while that is not known yet. */
+  delay(): number | undefined;
+  pay(): boolean;
+  readonly latencies: LatencyWindow | undefined;
+}
+
+/** How soon a hedge that cannot be sent is considered again, in milliseconds. */
+const RECHECK = 100;
+const TRANSIENT = [408, 425, 429];
+/** What a write may be told only because its twin has been first. */
+const RACE_LOST = [404, 409, 410, 412, 423];
+const OVERTAKEN = new DOMException('Another attempt has answered first.', 'AbortError');
+
+/** Sends the request, and again if it is slow. The first good answer wins, and the other is cancelled. */
+export function race(
+  request: ClientRequest,
+  next: ExchangeHandler,
+  terms: Terms,
+): Promise<ClientResponse> {
+  const { call } = request;
+  const earlier = call.attempts.length;
+  const running = new Set<AbortController>();
+  let timer: NodeJS.Timeout | undefined;
+  let over = false;
+  let kept: Result<ClientResponse> | undefined;
+
+  return new Promise((resolve, reject) => {
+    const take = (result: Result<ClientResponse>): void => {
+      if (over) return discard(result);
+      const good = isGood(request, result);
+      const better = good || !kept || rankOf(result) > rankOf(kept);
+      discard(better ? kept : result);
+      if (better) kept = result;
+      if (!good && running.size > 0) return;
+      over = true;
+      clearTimeout(timer);
+      const waited = performance.now() - (call.attempts[earlier]?.leftAt ?? Infinity);
+      if (good && waited >= 0) terms.latencies?.add(waited);
+      for (const loser of running) loser.abort(OVERTAKEN);
+      if (kept!.response) resolve(kept!.response);
+      else reject(kept!.error);
+    };
+
+    const send = async (): Promise<void> => {
+      const controller = new AbortController();
+      running.add(controller);
+      let result: Result<ClientResponse>;
+      try {
+        result = { response: await next(request.with({ signal: controller.signal })) };
+      } catch (error) {
+        result = { error };
+      }
+      running.delete(controller);
+      take(result);
+    };
+
+    const consider = (): void => {
+      if (call.aborted || request.state.signal?.aborted) return;
+      const delay = terms.delay();
+      const attempt = call.attempts.length > earlier ? call.attempts.at(-1) : undefined;
+      // A request that waits for a token or in a queue is not slow, and its twin would wait too.
+      const waited = performance.now() - (attempt?.leftAt ?? Infinity);
+      if (delay === undefined || waited < 0) return void (timer = setTimeout(consider, RECHECK));
+      if (waited < delay - 1) return void (timer = setTimeout(consider, delay - waited));
+      if (attempt!.instance?.pool.hasUntried(call) === false || !terms.pay())
+        return void (timer = setTimeout(consider, RECHECK));
+      if (hedgeChannel.hasSubscribers) {
+        const { client, method: operation } = call.operation;
+        hedgeChannel.publish({ client, operation, delay: waited } satisfies HedgeMessage);
+      }
+      void send();
+    };
+
+    void send();
+    timer = setTimeout(consider, terms.delay() ?? RECHECK);
+  });
+}
+
+/** Whether the other attempt could bring nothing better. */
+function isGood({ method }: ClientRequest, { response }: Result): boolean {
+  if (!response || response.status >= 500 || TRANSIENT.includes(response.status)) return false;
+  return method === 'GET' || method === 'HEAD' || !RACE_LOST.includes(response.status);
+}
+
+/** Of two bad results, a 404 must not hide that its twin may have done the work. Else an answer counts. */
+function rankOf({ response }: Result): number {
+  if (!response) return 1;
+  return RACE_LOST.includes(response.status) ? 0 : 2;
+}
+
+function discard(result: Result<ClientResponse> | undefined): void {
+  if (result?.response?.body instanceof Readable) result.response.body.destroy();
+}
