@@ -94,12 +94,14 @@ export type {
   StickySessionSettings,
   SubsetSettings,
 } from './features/balancer/service-settings.js';
-export type {
-  CircuitBreakerSettings,
-  CircuitMessage,
-} from './features/circuit-breaker/circuit-breaker.js';
+export type { CircuitBreakerSettings } from './features/circuit-breaker/circuit-breaker.js';
+export type { CircuitMessage } from './features/circuit-breaker/circuit.js';
 export type { DiscoverySettings, DiscoveryTypes } from './features/discovery/discovery.js';
 export { CoApiHealthIndicator, type ClientHealth } from './features/health/health-indicator.js';
+export type { HedgeMessage } from './features/hedge/race.js';
+export type { PileUpMessage } from './features/pile-up/pile-up.js';
+export type { RegisterSettings } from './features/register/register.js';
+export type { RegistrationMessage } from './features/register/registration.js';
 export type { RetryOptions } from './features/retry/retry-options.js';
 export type { RetryMessage } from './features/retry/retry-planner.js';
 export type { AttemptMessage } from './features/telemetry/telemetry.js';

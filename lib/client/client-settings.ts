@@ -141,7 +141,7 @@ const headerKey = checked((value) => headerName(toText(value)));
 export const writtenHeaderName = leaf((value) => headerKey.parse(value) && toText(value));
 const wellFormed = checked(toText);
 
-const serviceId = leaf((value): string => {
+export const serviceId = leaf((value): string => {
   const id = text.parse(value);
   if (/^[\w.~-]+$/.test(id)) return id;
   throw new InvalidValueError(

@@ -14,20 +14,24 @@ import { consul } from './discovery/consul/consul.js';
 import { discovery } from './discovery/discovery.js';
 import { dns } from './discovery/dns/dns.js';
 import { eureka } from './discovery/eureka/eureka.js';
+import { kubernetes } from './discovery/kubernetes/kubernetes.js';
 import { nacos } from './discovery/nacos/nacos.js';
 import { fallback } from './fallback/fallback.js';
+import { hedge } from './hedge/hedge.js';
+import { idempotencyKey } from './idempotency-key/idempotency-key.js';
 import { interceptors } from './interceptors/interceptors.js';
 import { log } from './log/log.js';
 import { OwnFeatures } from './own-features.js';
 import { propagateHeaders } from './propagate-headers/propagate-headers.js';
 import { redirect } from './redirect/redirect.js';
+import { register } from './register/register.js';
 import { retry } from './retry/retry.js';
 import { attemptReports, telemetry } from './telemetry/telemetry.js';
 
 /** The built-in features in the order in which a call passes them, with a user's own in their places. */
 function listFeatures(own: OwnFeatures): Feature[] {
   const authTypes = [bearer, basic, apiKey, oauth2, forward, ...own.authTypes];
-  const discoveryTypes = [dns, eureka, consul, nacos, ...own.discoveryTypes];
+  const discoveryTypes = [dns, eureka, consul, nacos, kubernetes, ...own.discoveryTypes];
   return [
     fallback,
     ...own.at('result'),
@@ -36,13 +40,16 @@ function listFeatures(own: OwnFeatures): Feature[] {
     propagateHeaders,
     interceptors('callInterceptors', 'call'),
     ...own.at('call'),
+    idempotencyKey,
     circuitBreaker,
     retry,
+    hedge,
 
     interceptors('interceptors', 'attempt'),
     auth(authTypes),
     ...own.at('attempt'),
     balancer(discovery(discoveryTypes)),
+    register,
 
     attemptReports,
     redirect,

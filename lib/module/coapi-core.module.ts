@@ -4,6 +4,7 @@ import {
   type NestModule,
   type OnApplicationBootstrap,
   type OnApplicationShutdown,
+  type OnModuleDestroy,
 } from '@nestjs/common';
 import { ConfigModule } from '@nestjs/config';
 import { ApplicationConfig } from '@nestjs/core/application-config.js';
@@ -14,6 +15,7 @@ import { TRANSPORT_OVERRIDE } from '../client/feature-context.js';
 import { loadBalancerOf } from '../features/balancer/balancer.js';
 import { LoadBalancerClient } from '../features/balancer/load-balancer-client.js';
 import { CoApiHealthIndicator } from '../features/health/health-indicator.js';
+import { joinRegistry } from '../features/register/register.js';
 import type { Transport } from '../http/interceptor.js';
 import { ClientLoader } from './client-loader.js';
 import { whenConfigured } from './config-module.js';
@@ -62,7 +64,11 @@ import { LiveSettings } from './live-settings.js';
   ],
   exports: [ClientLoader, LoadBalancerClient, CoApiHealthIndicator],
 })
-export class CoApiCoreModule implements NestModule, OnApplicationBootstrap, OnApplicationShutdown {
+export class CoApiCoreModule
+  implements NestModule, OnApplicationBootstrap, OnModuleDestroy, OnApplicationShutdown
+{
+  #leaveRegistry: (() => Promise<void>) | undefined;
+
   constructor(
     @Inject(ClientRegistry) private readonly registry: ClientRegistry,
     @Inject(HttpAdapterHost) private readonly adapterHost: HttpAdapterHost,
@@ -88,6 +94,17 @@ export class CoApiCoreModule implements NestModule, OnApplicationBootstrap, OnAp
 
   onApplicationBootstrap(): void {
     this.registry.emit('bootstrap');
+    const adapter = this.adapterHost.httpAdapter;
+    const leave = (this.#leaveRegistry = joinRegistry(this.registry, adapter?.getHttpServer()));
+    if (!leave) return;
+    // Nest calls this ahead of all hooks, so requests are still served with every provider intact.
+    const beforeClose = adapter.beforeClose?.bind(adapter);
+    adapter.beforeClose = () => leave().then(beforeClose);
+  }
+
+  /** For the versions of Nest that have no `beforeClose`. */
+  async onModuleDestroy(): Promise<void> {
+    await this.#leaveRegistry?.();
   }
 
   onApplicationShutdown(): Promise<void> {

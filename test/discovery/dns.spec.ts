@@ -1,4 +1,5 @@
 import { parseSearchList } from '../../lib/features/discovery/dns/search-list.js';
+import { until } from '../load-balancer/support.js';
 import { failureOf } from '../support/app.js';
 import { deadUrl, json, startServer } from '../support/server.js';
 import { startNameServer } from './name-server.js';
@@ -150,4 +151,22 @@ it('asks the next name server when one is silent', async () => {
   });
   expect(await urls()).toEqual(['http://127.0.0.2:81']);
   expect(silent.queries).not.toEqual([]);
+});
+
+it('stays with the domain that has answered when its last record goes', async () => {
+  const zone = {
+    'orders.shop.svc.test': { A: ['127.0.0.2'] },
+    'orders.shop': { A: ['127.0.0.9'] },
+  };
+  process.env.RES_OPTIONS = 'ndots:5';
+  const dns = await startNameServer(zone);
+  const settings = { ...dns.settings, port: 81, searchDomains: ['own.test', 'svc.test'] };
+  const { urls } = await discover(settings, { loadBalancer: { refresh: 5 } });
+  const shows = (expected) => until(async () => String(await urls('orders.shop')) === expected);
+  await shows('http://127.0.0.2:81');
+  delete zone['orders.shop.svc.test'];
+  await shows('');
+  zone['orders.shop.own.test'] = { A: ['127.0.0.3'] };
+  await shows('http://127.0.0.3:81');
+  expect(dns.queries).not.toContain('A orders.shop');
 });

@@ -68,6 +68,22 @@ it('falls back to the virtual host name', async () => {
   expect(await urls()).toEqual(['http://orders.test:8080']);
 });
 
+it('finds a virtual host name in another letter case, also in a list of them', async () => {
+  const listed = [
+    { vipAddress: 'Shop,ORDERS' },
+    { secureVipAddress: 'Orders' },
+    { vipAddress: 'orders2' },
+  ];
+  const application = {
+    instance: listed.map((names, at) => instance({ hostName: `h${at}`, ...names })),
+  };
+  const { urls } = await eureka({
+    '/eureka/vips/orders': { applications: { application: [] } },
+    '/eureka/apps': { applications: { application } },
+  });
+  expect(await urls()).toEqual(['http://h0:8080', 'http://h1:8080']);
+});
+
 it.each([
   [
     'an unknown service',

@@ -127,3 +127,11 @@ it('passes on the error code of a 200 answer', async () => {
   const { api } = await discover({ type: 'nacos', url: server.url });
   expect((await failureOf(api.list())).message).toContain('code 10002, data access error');
 });
+
+it('asks Nacos 3 for all clusters, where no name would mean DEFAULT', async () => {
+  const server = await startServer((request, response) => {
+    const wanted = (routeOf(request).query.clusterName || 'DEFAULT').split(',').filter(Boolean);
+    json(response, { code: 0, data: wanted.length === 0 || wanted.includes('HZ') ? [host()] : [] });
+  });
+  expect(await (await discover({ type: 'nacos', url: server.url })).urls()).toHaveLength(1);
+});

@@ -34,7 +34,7 @@ describe.each(TABLES)('%s', (heading, area, prefixes) => {
   test('lists every setting of the schema, and no other', () => {
     // The fields of the root's discovery are listed once, with the services.
     const expected = settingsOf(builtIn.schema[area]).filter(
-      ([name]) => area !== 'root' || !name.includes('.'),
+      ([name]) => area !== 'root' || !name.startsWith('discovery.'),
     );
     expect(
       rowsOf(heading)

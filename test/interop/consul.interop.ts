@@ -111,6 +111,25 @@ it("finds instances through Consul's DNS", async () => {
   await eventually(() => expectAnswers(api, 'aabb'));
 });
 
+it.each([
+  [false, 3],
+  [true, 8],
+])(
+  "with enable_truncate %s, Consul's DNS gives %d of 8 instances",
+  async (enable_truncate, count) => {
+    const open = await startConsul({ dns_config: { enable_truncate } });
+    for (let at = 2; at < 10; at++)
+      await register({ ID: `o${at}`, Name: 'orders', Address: `127.0.0.${at}`, Port: 81 }, open);
+    const settings = {
+      type: 'dns',
+      servers: `127.0.0.1:${open.dnsPort}`,
+      name: '{service}.service.consul.',
+    };
+    const { urls } = await discover(settings, QUICK);
+    await eventually(async () => expect(await urls()).toHaveLength(count));
+  },
+);
+
 // Last, since it ends the registry.
 it('goes on calling the instances when Consul dies, and logs that once', async () => {
   await startOrders('a');

@@ -96,6 +96,8 @@ it('reads a secure port, an IP address and a virtual host name', async () => {
   expect([found.url, found.metadata]).toEqual(['https://ledger.corp.test:8443', {}]);
   const byAddress = await discover({ type: 'eureka', url, preferIpAddress: true });
   expect(await byAddress.urls('books')).toEqual(['https://127.0.0.9:8443']);
+  const otherCase = await discover({ type: 'eureka', url });
+  await eventually(async () => expect(await otherCase.urls('Books')).toEqual([found.url]));
 });
 
 it('tells an unknown service from a wrong URL', async () => {

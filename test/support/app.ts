@@ -25,7 +25,7 @@ export function startApp(options, { imports = [], ...metadata } = {}) {
 let lines;
 const record = (level) => (message) => lines?.push(`${level}: ${message}`);
 const levels = ['log', 'warn', 'error', 'debug', 'verbose', 'fatal'];
-const logger = Object.fromEntries(levels.map((level) => [level, record(level)]));
+export const logger = Object.fromEntries(levels.map((level) => [level, record(level)]));
 
 /** Collects what Nest's logger is given during this test, as `level: message`. */
 export function captureLogs() {

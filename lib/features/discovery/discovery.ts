@@ -18,18 +18,20 @@ export interface DiscoverySettings {
   /** How long to wait for one server before the next is asked. Default `3s`; `2s` for DNS. */
   timeout?: Duration;
 
-  /** Eureka, Consul, Nacos: the registry's URL, or one for each of its servers. */
+  /** Eureka, Consul, Nacos, Kubernetes: the registry's URL, or one for each of its servers. */
   url?: string | readonly string[];
   /** Eureka, Consul, Nacos: beats the `user:password@` of a URL. */
   username?: string;
   /** Goes with `username`. */
   password?: string;
-  /** Eureka, Consul, Nacos: the certificates for the registry, in place of `defaults.tls`. */
+  /** Eureka, Consul, Nacos, Kubernetes: the certificates for the registry, in place of `defaults.tls`. */
   tls?: TlsSettings;
-  /** DNS, Consul, Nacos: `https` holds for every instance. Default `http`. */
+  /** DNS, Consul, Nacos, Kubernetes: `https` holds for every instance. Default `http`. */
   scheme?: 'http' | 'https';
-  /** Consul, Nacos: the namespace of the services. */
+  /** Consul, Nacos, Kubernetes: the namespace of the services. */
   namespace?: string;
+  /** DNS: with a port, A and AAAA records are read, and without one SRV. Kubernetes: a port's name or number. */
+  port?: number | string;
 }
 
 declare module '../balancer/service-settings.js' {

@@ -2,7 +2,7 @@ import { unescape } from 'node:querystring';
 import type { ClientSettings } from '../../client/client-settings.js';
 import type { FeatureContext } from '../../client/feature-context.js';
 import type { Contract } from '../../contract/contract.js';
-import { CoApiDecodeError } from '../../errors/call-errors.js';
+import { CoApiDecodeError, CoApiResponseError } from '../../errors/call-errors.js';
 import { CoApiError, InvalidValueError, logger, reportInvalid } from '../../errors/coapi-error.js';
 import { describeFailure } from '../../errors/redaction.js';
 import { list, period, secret, text } from '../../schema/leaves.js';
@@ -11,12 +11,29 @@ import { tlsProblem, tlsSchema, uncheckedTls } from '../../transport/tls.js';
 import type { DiscoveryClient } from '../balancer/discovery-feed.js';
 import type { ServiceInstance } from '../balancer/service-instance.js';
 
+/** This application, as a registry is told of it. */
+export interface OwnInstance {
+  readonly serviceId: string;
+  /** Unique among the instances of all services. */
+  readonly id: string;
+  readonly host: string;
+  readonly port: number;
+  readonly secure: boolean;
+  readonly metadata: Readonly<Record<string, string>>;
+  /** Milliseconds between its renewals. */
+  readonly heartbeat: number;
+}
+
 /** One server of a registry that speaks HTTP. `Listed` is its own record of an instance. */
 export interface RegistryServer<Listed> {
   /** The healthy entries of a service. */
   entriesOf(serviceId: string): Promise<readonly Listed[]>;
   /** Throws an `InvalidValueError` for an entry that cannot be called. */
   toInstance(entry: Listed): ServiceInstance;
+  register(instance: OwnInstance): Promise<void>;
+  /** Gives `false` if the server does not know the instance. */
+  renew(instance: OwnInstance): Promise<boolean>;
+  deregister(instance: OwnInstance): Promise<void>;
 }
 
 /** A user name and its password. */
@@ -41,6 +58,16 @@ const registryUrl = leaf(
       'must be a URL that starts with http:// or https:// and has no query. ' +
         'Percent-encode a password in it, or set username and password.',
     );
+  },
+  { secret: true },
+);
+
+/** A token that goes into a header. */
+export const accessToken = leaf(
+  (value): string => {
+    const given = text.parse(value);
+    if (/^[!-~]*$/.test(given)) return given;
+    throw new InvalidValueError('must be printable ASCII, with no space or line break.');
   },
   { secret: true },
 );
@@ -114,9 +141,9 @@ export function createRegistry(
 }
 
 /** Asks the servers of a registry in turn, starting with the one that answered last. */
-class RegistryDiscoveryClient implements DiscoveryClient {
+export class RegistryDiscoveryClient implements DiscoveryClient {
+  readonly name: string;
   readonly #warnings = new Map<string, string>();
-  readonly #name: string;
   readonly #secrets: readonly string[];
   #servers: readonly (readonly [url: string, server: RegistryServer<unknown>])[];
 
@@ -125,21 +152,26 @@ class RegistryDiscoveryClient implements DiscoveryClient {
     serversByUrl: ReadonlyMap<string, RegistryServer<unknown>>,
     secrets: readonly string[],
   ) {
-    this.#name = name;
+    this.name = name;
     this.#servers = [...serversByUrl];
     this.#secrets = secrets;
   }
 
-  async getInstances(serviceId: string): Promise<ServiceInstance[]> {
+  getInstances(serviceId: string): Promise<ServiceInstance[]> {
+    return this.onAnyServer((server) => this.#ask(server, serviceId));
+  }
+
+  /** The result of the first server with which `action` succeeds. */
+  async onAnyServer<T>(action: (server: RegistryServer<unknown>) => Promise<T>): Promise<T> {
     const servers = this.#servers;
     const failures: string[] = [];
     for (const [index, [url, server]] of servers.entries()) {
       try {
-        const instances = await this.#ask(server, serviceId);
+        const result = await action(server);
         if (index > 0) this.#servers = [...servers.slice(index), ...servers.slice(0, index)];
-        return instances;
+        return result;
       } catch (error) {
-        failures.push(`${this.#name} at ${url}: ${this.#describe(error)}`);
+        failures.push(`${this.name} at ${url}: ${this.#describe(error)}`);
       }
     }
     throw new CoApiError(failures.join('; '));
@@ -165,11 +197,18 @@ class RegistryDiscoveryClient implements DiscoveryClient {
     if (warning && instances.length === 0) throw new CoApiError(warning);
     if (warning && warning !== this.#warnings.get(serviceId)) {
       const reason = describeFailure(warning, this.#secrets);
-      logger.warn(`${this.#name} lists what cannot be called for ${serviceId}: ${reason}.`);
+      logger.warn(`${this.name} lists what cannot be called for ${serviceId}: ${reason}.`);
     }
     this.#warnings.set(serviceId, warning);
     return instances;
   }
+}
+
+export function hasStatus(
+  error: unknown,
+  statuses: readonly number[],
+): error is CoApiResponseError {
+  return error instanceof CoApiResponseError && statuses.includes(error.status);
 }
 
 /** The entries of an answer, each of which must have `field`. */

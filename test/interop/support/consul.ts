@@ -1,15 +1,15 @@
-import { existsSync } from 'node:fs';
-import { join, resolve } from 'node:path';
-import { directoryWith, eventually, freePort, startPeer } from './peer.js';
+import { join } from 'node:path';
+import { directoryWith, eventually, freePort, installed, startPeer } from './peer.js';
 
-const INSTALLED = resolve('.cache/consul/bin/consul');
 const ROOT_TOKEN = 'root-token';
 
 /** A one-node Consul on loopback. With `acl`, it denies whatever a token does not allow. */
-export async function startConsul({ acl = false } = {}) {
+export async function startConsul({ acl = false, port = 0, ...more } = {}) {
   const ports = { grpc: -1, serf_wan: -1 };
   for (const name of ['http', 'dns', 'serf_lan', 'server']) ports[name] = await freePort();
+  ports.http = port || ports.http;
   const config = {
+    ...more,
     node_name: 'node-1',
     bind_addr: '127.0.0.1',
     client_addr: '127.0.0.1',
@@ -24,7 +24,7 @@ export async function startConsul({ acl = false } = {}) {
   };
   const directory = directoryWith({ 'consul.json': JSON.stringify(config) });
   const peer = await startPeer({
-    command: existsSync(INSTALLED) ? INSTALLED : 'consul',
+    command: installed('consul', 'consul'),
     args: ['agent', '-dev', '-config-file', join(directory, 'consul.json')],
     install: 'micromamba create -p ./.cache/consul -c conda-forge consul=1.7.3',
     port: ports.http,

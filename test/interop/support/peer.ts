@@ -1,9 +1,9 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 
 export const TRANSPORTS = ['undici', 'node'];
@@ -21,6 +21,12 @@ export async function freePort() {
   const { port } = server.address();
   await once(server.close(), 'close');
   return port;
+}
+
+/** A program that .ci/install-peers has put into a folder of .cache, or else the one on the PATH. */
+export function installed(folder, program) {
+  const path = resolve('.cache', folder, 'bin', program);
+  return existsSync(path) ? path : program;
 }
 
 /** A new directory that holds the given files. */

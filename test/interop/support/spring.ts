@@ -12,7 +12,7 @@ export function buildSpringPeers() {
 
 /** Starts `registry`, `orders` or `shop` with these Spring properties. */
 export async function startSpringPeer(name, properties = {}) {
-  const port = await freePort();
+  const port = properties['server.port'] ?? (await freePort());
   const settings = Object.entries({ 'server.port': port, ...properties });
   const args = [
     ...SMALL_JVM,

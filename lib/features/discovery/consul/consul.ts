@@ -1,20 +1,23 @@
-import { GetExchange, remote } from '../../../contract/exchange-decorators.js';
+import { GetExchange, PutExchange, remote } from '../../../contract/exchange-decorators.js';
 import type { ResponseEntity } from '../../../contract/exchange-options.js';
-import { PathVariable, RequestParam } from '../../../contract/parameter-decorators.js';
-import { CoApiError, InvalidValueError } from '../../../errors/coapi-error.js';
+import { PathVariable, RequestBody, RequestParam } from '../../../contract/parameter-decorators.js';
+import { CoApiError } from '../../../errors/coapi-error.js';
 import { list, text } from '../../../schema/leaves.js';
-import { leaf, type Values } from '../../../schema/schema.js';
+import type { Values } from '../../../schema/schema.js';
 import type { ServiceInstance } from '../../balancer/service-instance.js';
 import { defineDiscoveryType, scheme } from '../discovery.js';
 import { instanceUrl } from '../instance-url.js';
 import {
+  accessToken,
   checkRegistry,
   createRegistry,
   entriesWith,
+  hasStatus,
   metadataOf,
   registryFields,
   schemeOf,
   weightOf,
+  type OwnInstance,
   type RegistryServer,
 } from '../registry.js';
 
@@ -24,7 +27,7 @@ declare module '../discovery.js' {
   }
 
   interface DiscoverySettings {
-    /** Consul: the ACL token. */
+    /** Consul: the ACL token. Kubernetes: a fixed token, in place of the service account's. */
     token?: string;
     /** Consul: default the agent's own. */
     datacenter?: string;
@@ -35,20 +38,11 @@ declare module '../discovery.js' {
   }
 }
 
-const token = leaf(
-  (value): string => {
-    const given = text.parse(value);
-    if (/^[!-~]*$/.test(given)) return given;
-    throw new InvalidValueError('must be printable ASCII, with no space or line break.');
-  },
-  { secret: true },
-);
-
 const fields = {
   ...registryFields,
   scheme,
   namespace: text,
-  token,
+  token: accessToken,
   datacenter: text,
   partition: text,
   tags: list(text),
@@ -84,15 +78,22 @@ interface ConsulEntry {
   };
 }
 
-/** What narrows a list. */
-interface ConsulQuery {
-  passing: boolean;
-  dc?: string;
+/** Where a service lives. */
+interface Tenancy {
   ns?: string;
   partition?: string;
 }
 
-/** The part of Consul's HTTP API that reads instances. */
+/** What narrows a list. */
+interface ConsulQuery extends Tenancy {
+  passing: boolean;
+  dc?: string;
+}
+
+/** Consul 1.7 answers 500 for an id that it does not know, and later versions 404. */
+const UNKNOWN_ID = [404, 500];
+
+/** The part of Consul's HTTP API that reads and registers instances. */
 abstract class ConsulApi {
   @GetExchange('/v1/health/service/{name}', { accept: 'application/json', returns: 'entity' })
   health(
@@ -100,6 +101,21 @@ abstract class ConsulApi {
     @RequestParam() query: ConsulQuery,
   ): Promise<ResponseEntity<unknown>> {
     return remote(name, query);
+  }
+
+  @PutExchange('/v1/agent/service/register', { returns: 'void' })
+  register(@RequestParam() query: Tenancy, @RequestBody() service: object): Promise<void> {
+    return remote(query, service);
+  }
+
+  @PutExchange('/v1/agent/check/pass/service:{id}', { returns: 'void' })
+  pass(@RequestParam() query: Tenancy, @PathVariable('id') id: string): Promise<void> {
+    return remote(query, id);
+  }
+
+  @PutExchange('/v1/agent/service/deregister/{id}', { returns: 'void', emptyStatus: [404] })
+  deregister(@RequestParam() query: Tenancy, @PathVariable('id') id: string): Promise<void> {
+    return remote(query, id);
   }
 }
 
@@ -134,5 +150,48 @@ class ConsulServer implements RegistryServer<ConsulEntry> {
       zone: metadata.zone || service?.Locality?.Zone || node?.Locality?.Zone || undefined,
       metadata,
     };
+  }
+
+  async register({
+    serviceId,
+    id,
+    host,
+    port,
+    secure,
+    metadata,
+    heartbeat,
+  }: OwnInstance): Promise<void> {
+    const service = {
+      ID: id,
+      Name: serviceId,
+      Address: host,
+      Port: port,
+      // Those with the same settings must find it.
+      Tags: this.settings.tags,
+      Meta: { ...metadata, ...(secure && { secure: 'true' }) },
+      Check: { TTL: `${3 * heartbeat}ms`, Status: 'passing', DeregisterCriticalServiceAfter: '1m' },
+    };
+    await this.api.register(this.tenancy, service).catch((error: unknown) => {
+      if (hasStatus(error, [403]))
+        throw new CoApiError(`the token needs service:write on ${serviceId}`);
+      if (hasStatus(error, [400]))
+        throw new CoApiError(`it refuses the entry: ${String(error.body)}`);
+      throw error;
+    });
+  }
+
+  renew({ id }: OwnInstance): Promise<boolean> {
+    return this.api.pass(this.tenancy, id).then(
+      () => true,
+      (error: unknown) => (hasStatus(error, UNKNOWN_ID) ? false : Promise.reject(error)),
+    );
+  }
+
+  deregister({ id }: OwnInstance): Promise<void> {
+    return this.api.deregister(this.tenancy, id);
+  }
+
+  private get tenancy(): Tenancy {
+    return { ns: this.settings.namespace, partition: this.settings.partition };
   }
 }

@@ -23,8 +23,6 @@ declare module '../discovery.js' {
   interface DiscoverySettings {
     /** DNS: the name to look up, where `{service}` is the service id. Default `{service}`. */
     name?: string;
-    /** DNS: the port of the instances. With it A and AAAA records are read, and without it SRV. */
-    port?: number;
     /** DNS: read only this kind of record. */
     record?: 'A' | 'AAAA' | 'SRV';
     /** DNS: the name servers, each an IP address with an optional port. Default the system's. */
@@ -82,6 +80,8 @@ class DnsDiscoveryClient implements DiscoveryClient {
   private readonly search: SearchList;
   private readonly scheme: string;
   private readonly timeout: number;
+  /** By short name: the full one that has answered. */
+  private readonly known = new Map<string, string>();
 
   constructor(private readonly settings: Values<typeof fields>) {
     const system = systemSearchList();
@@ -106,11 +106,15 @@ class DnsDiscoveryClient implements DiscoveryClient {
     this.records.close();
   }
 
-  /** A failure ends the search: the next domain may hold another service of the same name. */
+  /**
+   * The next domain may hold another service of the same name, or a stranger's host. So a failure
+   * ends the search, and it never goes past a name that has answered before.
+   */
   private async find<T>(name: string, read: (name: string) => Promise<T[]>): Promise<T[]> {
     for (const candidate of candidatesOf(name, this.search)) {
       const found = await read(candidate);
-      if (found.length > 0) return found;
+      if (found.length > 0) this.known.set(name, candidate);
+      if (candidate === this.known.get(name)) return found;
     }
     return [];
   }

@@ -1,6 +1,13 @@
-import { GetExchange, HttpExchange, remote } from '../../../contract/exchange-decorators.js';
+import {
+  DeleteExchange,
+  GetExchange,
+  HttpExchange,
+  PostExchange,
+  PutExchange,
+  remote,
+} from '../../../contract/exchange-decorators.js';
 import type { ResponseEntity } from '../../../contract/exchange-options.js';
-import { PathVariable } from '../../../contract/parameter-decorators.js';
+import { PathVariable, RequestBody } from '../../../contract/parameter-decorators.js';
 import { flag } from '../../../schema/leaves.js';
 import type { Values } from '../../../schema/schema.js';
 import type { ServiceInstance } from '../../balancer/service-instance.js';
@@ -12,6 +19,7 @@ import {
   entriesWith,
   metadataOf,
   registryFields,
+  type OwnInstance,
   type RegistryServer,
 } from '../registry.js';
 
@@ -56,6 +64,8 @@ interface EurekaInstance {
   instanceId?: string;
   hostName?: string;
   ipAddr?: string;
+  vipAddress?: string;
+  secureVipAddress?: string;
   port?: EurekaPort;
   securePort?: EurekaPort;
   metadata?: unknown;
@@ -70,7 +80,12 @@ interface EurekaApplication {
   instance?: OneOrMany<EurekaInstance>;
 }
 
-/** The part of Eureka's REST API that reads instances. */
+type Applications = { applications?: { application?: OneOrMany<EurekaApplication> } } | undefined;
+
+/** How long the list of all applications is kept, in milliseconds. It may be megabytes. */
+const WHOLE_LIST_LIFE = 5000;
+
+/** The part of Eureka's REST API that reads and registers instances. */
 @HttpExchange({ accept: 'application/json' })
 abstract class EurekaApi {
   @GetExchange('/apps/{name}', { returns: 'entity', acceptStatus: [404] })
@@ -81,24 +96,49 @@ abstract class EurekaApi {
   }
 
   @GetExchange('/vips/{address}')
-  virtualHost(
-    @PathVariable('address') address: string,
-  ): Promise<{ applications?: { application?: OneOrMany<EurekaApplication> } } | undefined> {
+  virtualHost(@PathVariable('address') address: string): Promise<Applications> {
     return remote(address);
+  }
+
+  @GetExchange('/apps', { emptyStatus: [404] })
+  all(): Promise<Applications> {
+    return remote();
+  }
+
+  @PostExchange('/apps/{name}', { returns: 'void' })
+  register(@PathVariable('name') name: string, @RequestBody() body: object): Promise<void> {
+    return remote(name, body);
+  }
+
+  @PutExchange('/apps/{name}/{id}', {
+    returns: 'entity',
+    responseType: 'bytes',
+    emptyStatus: [404],
+  })
+  renew(
+    @PathVariable('name') name: string,
+    @PathVariable('id') id: string,
+  ): Promise<ResponseEntity> {
+    return remote(name, id);
+  }
+
+  @DeleteExchange('/apps/{name}/{id}', { returns: 'void', emptyStatus: [404] })
+  cancel(@PathVariable('name') name: string, @PathVariable('id') id: string): Promise<void> {
+    return remote(name, id);
   }
 }
 
 /** One Eureka server. */
 class EurekaServer implements RegistryServer<EurekaInstance> {
+  #wholeList: { until: number; instances: Promise<EurekaInstance[]> } | undefined;
+
   constructor(
     private readonly api: EurekaApi,
     private readonly settings: Values<typeof fields>,
   ) {}
 
   async entriesOf(serviceId: string): Promise<EurekaInstance[]> {
-    const applications = entriesWith<EurekaApplication>('instance', await this.find(serviceId));
-    const listed = applications.flatMap((application) => application.instance ?? []);
-    return entriesWith<EurekaInstance>('status', listed).filter(({ status }) => status === 'UP');
+    return (await this.find(serviceId)).filter(({ status }) => status === 'UP');
   }
 
   toInstance(entry: EurekaInstance): ServiceInstance {
@@ -115,12 +155,73 @@ class EurekaServer implements RegistryServer<EurekaInstance> {
     };
   }
 
-  private async find(serviceId: string): Promise<unknown> {
-    // Upper case is Eureka's own, and keeps a service called `delta` from the route of that name.
-    const { status, body } = await this.api.application(serviceId.toUpperCase());
-    if (status !== 404) return [body?.application];
-    // A 404 is an unknown name or a wrong URL. This route answers 200 for any name, and so tells.
-    const applications = (await this.api.virtualHost(serviceId))?.applications;
-    return applications && [applications.application ?? []].flat();
+  register({ serviceId, id, host, port, secure, metadata, heartbeat }: OwnInstance): Promise<void> {
+    const app = serviceId.toUpperCase();
+    const seconds = Math.ceil(heartbeat / 1000);
+    const instance = {
+      instanceId: id,
+      app,
+      hostName: host,
+      ipAddr: host,
+      vipAddress: serviceId,
+      secureVipAddress: serviceId,
+      status: 'UP',
+      port: { $: port, '@enabled': !secure },
+      securePort: { $: port, '@enabled': secure },
+      dataCenterInfo: {
+        '@class': 'com.netflix.appinfo.InstanceInfo$DefaultDataCenterInfo',
+        name: 'MyOwn',
+      },
+      leaseInfo: { renewalIntervalInSecs: seconds, durationInSecs: 3 * seconds },
+      metadata,
+    };
+    return this.api.register(app, { instance });
   }
+
+  async renew({ serviceId, id }: OwnInstance): Promise<boolean> {
+    return (await this.api.renew(serviceId.toUpperCase(), id)).status !== 404;
+  }
+
+  deregister({ serviceId, id }: OwnInstance): Promise<void> {
+    return this.api.cancel(serviceId.toUpperCase(), id);
+  }
+
+  private async find(serviceId: string): Promise<EurekaInstance[]> {
+    // Upper case is Eureka's own, and keeps a service called `delta` from the route of that name.
+    const name = serviceId.toUpperCase();
+    const { status, body } = await this.api.application(name);
+    if (status !== 404) return instancesOf([body?.application]);
+    // A 404 is an unknown name or a wrong URL. This route answers 200 for any name, and so tells.
+    const exact = instancesOf(applicationsOf(await this.api.virtualHost(serviceId)));
+    if (exact.length > 0) return exact;
+    // That route heeds letter case. Eureka's own client does not, as it searches the whole list.
+    return (await this.wholeList()).filter(({ vipAddress, secureVipAddress }) =>
+      [vipAddress, secureVipAddress]
+        .join()
+        .toUpperCase()
+        .split(/\s*,\s*/)
+        .includes(name),
+    );
+  }
+
+  private wholeList(): Promise<EurekaInstance[]> {
+    const now = performance.now();
+    if (!this.#wholeList || now >= this.#wholeList.until) {
+      const instances = this.api.all().then((all) => (all ? instancesOf(applicationsOf(all)) : []));
+      this.#wholeList = { until: now + WHOLE_LIST_LIFE, instances };
+    }
+    return this.#wholeList.instances;
+  }
+}
+
+function applicationsOf(answer: Applications): unknown {
+  return answer?.applications && [answer.applications.application ?? []].flat();
+}
+
+function instancesOf(applications: unknown): EurekaInstance[] {
+  const listed = entriesWith<EurekaApplication>('instance', applications);
+  return entriesWith<EurekaInstance>(
+    'status',
+    listed.flatMap(({ instance }) => instance ?? []),
+  );
 }

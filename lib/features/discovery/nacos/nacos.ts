@@ -5,13 +5,13 @@ import {
   remote,
 } from '../../../contract/exchange-decorators.js';
 import {
+  HttpMethod,
   PathVariable,
   RequestHeader,
   RequestParam,
 } from '../../../contract/parameter-decorators.js';
-import { CoApiResponseError } from '../../../errors/call-errors.js';
 import { CoApiError } from '../../../errors/coapi-error.js';
-import { list, text } from '../../../schema/leaves.js';
+import { list, parseJson, text } from '../../../schema/leaves.js';
 import type { Values } from '../../../schema/schema.js';
 import type { ServiceInstance } from '../../balancer/service-instance.js';
 import { defineDiscoveryType, scheme } from '../discovery.js';
@@ -20,11 +20,13 @@ import {
   checkRegistry,
   createRegistry,
   entriesWith,
+  hasStatus,
   metadataOf,
   registryFields,
   schemeOf,
   weightOf,
   type Credentials,
+  type OwnInstance,
   type RegistryServer,
 } from '../registry.js';
 
@@ -76,7 +78,10 @@ interface NacosInstance {
   metadata?: unknown;
 }
 
-/** The part of Nacos's Open API that reads instances. Its versions differ in routes and wrapping. */
+type Query = Record<string, string | number | boolean | undefined>;
+type Answer = { hosts?: unknown; data?: unknown; code?: unknown; message?: unknown } | undefined;
+
+/** The part of Nacos's Open API that reads and registers instances. Its versions differ in routes and wrapping. */
 @HttpExchange({ accept: 'application/json' })
 abstract class NacosApi {
   @PostExchange('/{route}/login', { contentType: 'application/x-www-form-urlencoded' })
@@ -90,10 +95,21 @@ abstract class NacosApi {
   @GetExchange('/{route}/ns/instance/list')
   instances(
     @PathVariable('route', { keepSlashes: true }) route: string,
-    @RequestParam() query: Record<string, string | undefined>,
+    @RequestParam() query: Query,
     @RequestHeader('authorization') authorization?: string,
-  ): Promise<{ hosts?: unknown; data?: unknown; code?: unknown; message?: unknown } | undefined> {
+  ): Promise<Answer> {
     return remote(route, query, authorization);
+  }
+
+  // Version 1 answers with the word `ok`, which it may label as JSON.
+  @HttpExchange('/{route}', { responseType: 'text' })
+  change(
+    @HttpMethod() method: string,
+    @PathVariable('route', { keepSlashes: true }) route: string,
+    @RequestParam() query: Query,
+    @RequestHeader('authorization') authorization?: string,
+  ): Promise<string | undefined> {
+    return remote(method, route, query, authorization);
   }
 }
 
@@ -109,6 +125,8 @@ type Version = typeof V1 | typeof V3;
 
 const NO_SUCH_ROUTE = [404, 410, 501];
 const TOKEN_REFUSED = [401, 403];
+/** The codes with which v1 and v3 answer the heartbeat of an instance that they do not know. */
+const UNKNOWN_INSTANCE: readonly unknown[] = [20_404, 21_003];
 
 /** One Nacos server. */
 class NacosServer implements RegistryServer<NacosInstance> {
@@ -125,13 +143,12 @@ class NacosServer implements RegistryServer<NacosInstance> {
   }
 
   async entriesOf(serviceId: string): Promise<NacosInstance[]> {
-    const version = this.#version;
-    const entries = await this.listSignedIn(version, serviceId).catch(async (error: unknown) => {
-      if (!hasStatus(error, NO_SUCH_ROUTE)) throw error;
-      const other = version === V3 ? V1 : V3;
-      const listed = await this.listSignedIn(other, serviceId);
-      this.#version = other;
-      return listed;
+    const entries = await this.inEitherVersion(async (version) => {
+      // Nacos 3.0 and 3.1 take no cluster for DEFAULT, and an empty list of them for all.
+      const clusters = this.settings.clusters?.toString() || (version === V3 ? ',' : undefined);
+      const query = { serviceName: serviceId, [version.clusters]: clusters };
+      const answer = await this.send(version, 'GET', '/list', query);
+      return entriesWith<NacosInstance>('ip', answer?.[version.list]);
     });
     // A weight of 0 is how an operator drains an instance.
     return entries.filter(
@@ -149,18 +166,87 @@ class NacosServer implements RegistryServer<NacosInstance> {
     };
   }
 
+  async register(instance: OwnInstance): Promise<void> {
+    const { secure, heartbeat } = instance;
+    const metadata = JSON.stringify({
+      'preserved.heart.beat.interval': String(heartbeat),
+      'preserved.heart.beat.timeout': String(3 * heartbeat),
+      'preserved.ip.delete.timeout': String(6 * heartbeat),
+      ...instance.metadata,
+      ...(secure && { secure: 'true' }),
+    });
+    const query = { ...this.identityOf(instance), metadata };
+    await this.inEitherVersion((version) => this.send(version, 'POST', '', query));
+  }
+
+  async renew(instance: OwnInstance): Promise<boolean> {
+    const query = this.identityOf(instance);
+    const answer = await this.inEitherVersion((version) =>
+      version === V3
+        ? this.send(version, 'POST', '', { ...query, heartBeat: true })
+        : this.send(version, 'PUT', '/beat', query),
+    );
+    return !UNKNOWN_INSTANCE.includes(answer?.code);
+  }
+
+  async deregister(instance: OwnInstance): Promise<void> {
+    const query = this.identityOf(instance);
+    await this.inEitherVersion((version) => this.send(version, 'DELETE', '', query));
+  }
+
+  /** It joins the first of `clusters`, so that those with the same settings find it. */
+  private identityOf({ serviceId, host, port }: OwnInstance): Query {
+    const clusterName = this.settings.clusters?.[0] ?? 'DEFAULT';
+    return { serviceName: serviceId, ip: host, port, clusterName, ephemeral: true };
+  }
+
+  private async inEitherVersion<T>(action: (version: Version) => Promise<T>): Promise<T> {
+    const version = this.#version;
+    return action(version).catch(async (error: unknown) => {
+      if (!hasStatus(error, NO_SUCH_ROUTE)) throw error;
+      const other = version === V3 ? V1 : V3;
+      const result = await action(other);
+      this.#version = other;
+      return result;
+    });
+  }
+
+  private async send(version: Version, method: string, path: string, own: Query): Promise<Answer> {
+    const { group: groupName, namespace: namespaceId } = this.settings;
+    const route = `${version.naming}/ns/instance${path}`;
+    const query = { ...own, groupName, namespaceId };
+    const answer = await this.signedIn(version, async (authorization) => {
+      if (method === 'GET') return this.api.instances(version.naming, query, authorization);
+      const text = (await this.api.change(method, route, query, authorization))?.trim() ?? '';
+      if (text.startsWith('{')) return parseJson(text, '{"code": 0}') as Answer;
+      if (/^"?ok"?$/.test(text)) return undefined;
+      throw new CoApiError('its answer is not that of Nacos; check the type and the url');
+    });
+    if (
+      version === V3 &&
+      answer?.code &&
+      !(own.heartBeat && UNKNOWN_INSTANCE.includes(answer.code))
+    ) {
+      throw new CoApiError(`it answered code ${String(answer.code)}, ${String(answer.message)}`);
+    }
+    return answer;
+  }
+
   /** A token is kept until Nacos refuses it, which is how it tells of expiry too. */
-  private async listSignedIn(version: Version, serviceId: string): Promise<NacosInstance[]> {
+  private async signedIn(
+    version: Version,
+    send: (authorization?: string) => Promise<Answer>,
+  ): Promise<Answer> {
     const credentials = this.#credentials;
-    if (!credentials) return this.list(version, serviceId);
+    if (!credentials) return send();
     const pending = this.signIn(version, credentials);
     const authorization = await pending;
     try {
-      return await this.list(version, serviceId, authorization);
+      return await send(authorization);
     } catch (error) {
       if (!hasStatus(error, TOKEN_REFUSED)) throw error;
       if (this.#authorization === pending) this.#authorization = undefined;
-      return this.list(version, serviceId, await this.signIn(version, credentials));
+      return send(await this.signIn(version, credentials));
     }
   }
 
@@ -176,22 +262,4 @@ class NacosServer implements RegistryServer<NacosInstance> {
         throw error;
       }));
   }
-
-  private async list(
-    version: Version,
-    serviceName: string,
-    authorization?: string,
-  ): Promise<NacosInstance[]> {
-    const { group: groupName, namespace: namespaceId, clusters } = this.settings;
-    const query = { serviceName, groupName, namespaceId, [version.clusters]: clusters?.toString() };
-    const answer = await this.api.instances(version.naming, query, authorization);
-    if (version === V3 && answer?.code) {
-      throw new CoApiError(`it answered code ${String(answer.code)}, ${String(answer.message)}`);
-    }
-    return entriesWith<NacosInstance>('ip', answer?.[version.list]);
-  }
-}
-
-function hasStatus(error: unknown, statuses: readonly number[]): boolean {
-  return error instanceof CoApiResponseError && statuses.includes(error.status);
 }

@@ -1,0 +1,60 @@
+import { CoApiError } from '../../../errors/coapi-error.js';
+import type { ServiceInstance } from '../../balancer/service-instance.js';
+import { instanceUrl } from '../instance-url.js';
+
+interface Endpoint {
+  addresses?: string[];
+  conditions?: { ready?: boolean };
+  targetRef?: { name?: string };
+  zone?: string;
+}
+
+/** A part of a Service's endpoints, as `discovery.k8s.io/v1` has it. */
+export interface EndpointSlice {
+  metadata: { name: string; resourceVersion?: string };
+  addressType?: string;
+  endpoints?: Endpoint[] | null;
+  ports?: { name?: string; port?: number; protocol?: string }[] | null;
+}
+
+/** The ready endpoints of a Service. Throws if it has some, and none with the port. */
+export function instancesOf(
+  slices: readonly EndpointSlice[],
+  { port: wanted, scheme = 'http' }: { port?: number | string; scheme?: string },
+): ServiceInstance[] {
+  const byPod = new Map<string, ServiceInstance>();
+  const otherPorts = new Set<string>();
+  // A pod of a dual-stack Service is in two slices. Its IPv4 address comes last, and so counts.
+  const isV4 = ({ addressType }: EndpointSlice): number => Number(addressType === 'IPv4');
+  for (const slice of slices.toSorted((a, b) => isV4(a) - isV4(b))) {
+    const port = portOf(slice, wanted, scheme);
+    for (const { addresses = [], conditions, targetRef, zone } of slice.endpoints ?? []) {
+      // The API has an unknown readiness count as ready.
+      if (conditions?.ready === false || addresses.length === 0) continue;
+      if (port === undefined) {
+        for (const { name } of slice.ports?.length ? slice.ports : [{}])
+          otherPorts.add(name || 'none');
+        continue;
+      }
+      const url = instanceUrl(scheme, addresses[0], port);
+      byPod.set(targetRef?.name ?? url, { url, id: targetRef?.name, zone });
+    }
+  }
+  if (byPod.size > 0 || otherPorts.size === 0)
+    return [...byPod.values()].sort((a, b) => (a.url < b.url ? -1 : 1));
+  throw new CoApiError(
+    `the Service has no port called ${wanted ?? scheme}. Set discovery.port to a number, ` +
+      `or to one of its names (${[...otherPorts].join(', ')})`,
+  );
+}
+
+function portOf(
+  { ports }: EndpointSlice,
+  wanted: number | string | undefined,
+  scheme: string,
+): number | undefined {
+  if (typeof wanted === 'number') return wanted;
+  const all = (ports ?? []).filter(({ protocol = 'TCP' }) => protocol === 'TCP');
+  if (wanted === undefined && all.length === 1) return all[0]!.port;
+  return all.find(({ name }) => name === (wanted ?? scheme))?.port;
+}

@@ -1,0 +1,98 @@
+import { Observable } from 'rxjs';
+import { CoApiError, logger } from '../../../errors/coapi-error.js';
+import { describeFailure } from '../../../errors/redaction.js';
+import { hasStatus } from '../registry.js';
+import type { Cluster, Service } from './cluster.js';
+import type { EndpointSlice } from './endpoint-slices.js';
+
+/** The wait after a failure doubles from the first to the second, in milliseconds. */
+const FIRST_WAIT = 250;
+const LONGEST_WAIT = 5000;
+/** The version to watch from is too old. */
+const GONE = 410;
+
+/**
+ * What `read` makes of a Service's slices, at first and after each change. It fails only if there is
+ * no first list. Later it keeps trying, and each new try starts with a whole list, so nothing is missed.
+ */
+export function watchSlices<T>(
+  cluster: Cluster,
+  service: Service,
+  read: (slices: EndpointSlice[]) => T,
+): Observable<T> {
+  return new Observable((subscriber) => {
+    const controller = new AbortController();
+    const watch = new SliceWatch(cluster, service, controller.signal, (slices) =>
+      subscriber.next(read(slices)),
+    );
+    watch.run().catch((error: unknown) => controller.signal.aborted || subscriber.error(error));
+    return () => controller.abort();
+  });
+}
+
+class SliceWatch {
+  #listed = false;
+  #failure: string | undefined;
+  #wait = FIRST_WAIT;
+
+  constructor(
+    private readonly cluster: Cluster,
+    private readonly service: Service,
+    private readonly signal: AbortSignal,
+    private readonly emit: (slices: EndpointSlice[]) => void,
+  ) {}
+
+  async run(): Promise<void> {
+    while (!this.signal.aborted) {
+      try {
+        await this.#listAndWatch();
+      } catch (error) {
+        if (!this.#listed || this.signal.aborted) throw error;
+        if (!hasStatus(error, [GONE])) this.#report(describeFailure(error));
+      }
+      await this.#pause();
+    }
+  }
+
+  /** Returns when its version has expired. */
+  async #listAndWatch(): Promise<void> {
+    const { cluster, service, signal } = this;
+    const [listed, first] = await cluster.list(service, signal);
+    const slices = new Map(listed.map((slice) => [slice.metadata.name, slice]));
+    this.emit(listed);
+    this.#listed = true;
+    for (let version = first; ;) {
+      const events = await cluster.watch(service, version, signal);
+      const startedAt = performance.now();
+      this.#report(undefined);
+      for await (const { type, object } of events) {
+        if (type === 'ERROR' && object.code === GONE) return;
+        if (type === 'ERROR') throw new CoApiError(`Kubernetes ended the watch: ${object.message}`);
+        version = object.metadata.resourceVersion ?? version;
+        if (type === 'BOOKMARK') continue;
+        if (type === 'DELETED') slices.delete(object.metadata.name);
+        else slices.set(object.metadata.name, object);
+        this.#wait = FIRST_WAIT;
+        this.emit([...slices.values()]);
+      }
+      // A proxy may end each watch at once.
+      if (performance.now() - startedAt < LONGEST_WAIT) await this.#pause();
+      else this.#wait = FIRST_WAIT;
+    }
+  }
+
+  #report(failure: string | undefined): void {
+    const name = `Service ${this.service.serviceId}`;
+    if (failure && !this.#failure)
+      logger.warn(`${name}: discovery failed, so the last good list stays in use: ${failure}`);
+    if (!failure && this.#failure) logger.log(`${name}: discovery works again.`);
+    this.#failure = failure;
+  }
+
+  /** It is random, so that the pods of a cluster do not all return to a restarted server at once. */
+  #pause(): Promise<void> {
+    const wait = this.#wait * (0.5 + Math.random() / 2);
+    this.#wait = Math.min(this.#wait * 2, LONGEST_WAIT);
+    return new Promise((resolve) => setTimeout(resolve, wait).unref());
+  }
+}
