@@ -3,6 +3,7 @@ import { readFile, writeFile } from 'node:fs/promises';
 import { parseArgs } from 'node:util';
 import { format } from 'prettier';
 import { benchCalls, benchHttp2, benchIntegers } from './calls/index.js';
+import { benchFleet } from './fleet/index.js';
 import { measureGenerator } from './generator.js';
 import { benchGrowth } from './growth/index.js';
 import { benchLoading } from './loading/index.js';
@@ -33,6 +34,7 @@ const PARTS = {
   memory: benchMemory,
   streams: benchStreams,
   scale: benchScale,
+  fleet: benchFleet,
   growth: benchGrowth,
   generator: benchGenerator,
 };

@@ -15,6 +15,7 @@ export async function startChild(file, execArgv = []) {
   await answer();
   return {
     ask: (name, ...args) => (child.send({ name, args }), answer()),
+    signal: (name) => child.kill(name),
     stop: () => (child.kill(), exited),
   };
 }
