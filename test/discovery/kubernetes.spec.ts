@@ -109,6 +109,12 @@ describe('of several ports', () => {
     expect(await (await start({ port })).urls()).toEqual([`http://127.0.0.2:${number}`]);
   });
 
+  test('a slice that has only another one is left out', async () => {
+    const other = slice('b', ['127.0.0.3'], { ports: ports.slice(0, 1) });
+    const { settings } = await apiServer([slice('a', ['127.0.0.2'], { ports }), other]);
+    expect(await (await discover(settings)).urls()).toEqual(['http://127.0.0.2:81']);
+  });
+
   test('a name that it lacks is answered with those that it has', async () => {
     const { api } = await start({ port: 'web' });
     expect((await failureOf(api.list())).message).toMatch(/no port called web.*metrics, http/);

@@ -1,6 +1,7 @@
 import { Controller, Get } from '@nestjs/common';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
+import { NodeAdapter } from '@nestjs/platform-node';
 import { Test } from '@nestjs/testing';
 import { CoApiModule } from 'nestjs-coapi';
 import { CoApiTestingModule } from 'nestjs-coapi/testing';
@@ -16,8 +17,13 @@ import { routeOf } from './support.js';
 @Controller()
 class Orders {
   destroyed = false;
+  hold;
   @Get() get() {
     return { destroyed: this.destroyed };
+  }
+  @Get('slow') async slow() {
+    await this.hold();
+    return this.get();
   }
   onModuleDestroy() {
     this.destroyed = true;
@@ -117,6 +123,7 @@ describe.each([
 describe.each([
   ['Express', ExpressAdapter],
   ['Fastify', FastifyAdapter],
+  ['platform-node', NodeAdapter],
 ])('on %s', (_name, Adapter) => {
   test('it leaves while it still serves, with its providers whole, and keeps no connection', async () => {
     let seen;
@@ -136,6 +143,25 @@ describe.each([
     await app.close();
     expect(registry.requests.map(({ method }) => method)).toEqual(['POST', 'DELETE']);
     expect(seen).toEqual(['close', { destroyed: false }]);
+  });
+
+  test('it refuses new connections, and answers those in flight, before any hook runs', async () => {
+    const registry = await startServer((_request, response) => response.writeHead(204).end());
+    const { app, start } = await provider(
+      { type: 'eureka', url: registry.url },
+      {},
+      { adapter: new Adapter() },
+    );
+    const url = `http://127.0.0.1:${await start()}`;
+    let [closed, late] = [];
+    app.get(Orders).hold = async () => {
+      closed = app.close();
+      await until(() => !app.getHttpServer().listening);
+      late = await fetch(url).catch(({ cause }) => cause.code);
+    };
+    expect(await (await fetch(`${url}/slow`)).json()).toEqual({ destroyed: false });
+    await closed;
+    expect(late).toBe('ECONNREFUSED');
   });
 });
 

@@ -123,6 +123,14 @@ describe('one call', () => {
     });
   });
 
+  test('is not won by an answer that retry.when would repeat', async () => {
+    const { api, hosts } = await pair({
+      retry: { when: ({ response }) => response.status === 202 },
+    });
+    Object.assign(hosts, { a: () => after(500, 200), b: 202 });
+    expect(await settle(api.list())).toBe('a');
+  });
+
   test('is retried when both fail', async () => {
     const { api, hosts, attempts } = await pair({}, 'abc');
     Object.assign(hosts, { a: () => after(500, 503), b: 503 });

@@ -21,6 +21,17 @@ describe('idempotencyKey', () => {
     expect(keys[0]).toMatch(/^[\da-f-]{36}$/);
   });
 
+  test('goes with a POST that is redirected to another origin, since that is repeated too', async () => {
+    const target = await startServer((_request, response, count) =>
+      json(response, {}, count === 1 ? 503 : 200),
+    );
+    const first = await startServer((_request, response) =>
+      json(response, {}, 307, { location: target.url }),
+    );
+    await clientOf(OrdersApi, { baseUrl: first.url, ...settings }).create({});
+    expect(keysOf(target)).toEqual(Array(2).fill(keysOf(first)[0]));
+  });
+
   test("leaves the caller's key, other methods and other origins alone", async () => {
     class Api extends OrdersApi {
       @PostExchange() elsewhere(@RequestUrl() url): Promise<any> {
@@ -64,6 +75,13 @@ describe('a 409 for a key', () => {
       '4:409',
       '5:409',
     ]);
+  });
+
+  test('is asked again also if the method accepts it, or it asks for a long wait', async () => {
+    const busy = { status: 409, headers: { 'retry-after': '10', 'idempotent-replayed': 'false' } };
+    const { api, waits } = start([504, busy, 200], { acceptStatus: [409] });
+    await settle(api.create({}));
+    expect(waits()).toEqual([10_000]);
   });
 
   test.each([

@@ -49,7 +49,7 @@ export const hedge = defineFeature({
         const policy = retryPolicyOf(options ?? {});
         if (!request.replayable || !isIdempotent(request, policy)) return next(request);
         const pay = (): boolean => !policy.budget || budget.spend(policy.budget);
-        return race(request, next, { delay, pay, latencies });
+        return race(request, next, { delay, pay, latencies, policy });
       };
     };
   },

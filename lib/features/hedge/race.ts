@@ -3,6 +3,8 @@ import { Readable } from 'node:stream';
 import type { Result } from '../../http/call.js';
 import type { ClientRequest } from '../../http/client-request.js';
 import type { ClientResponse, ExchangeHandler } from '../../http/interceptor.js';
+import type { RetryPolicy } from '../retry/retry-options.js';
+import { verdictOf } from '../retry/retry-planner.js';
 import type { LatencyWindow } from './latency-window.js';
 
 /** Published on `coapi:hedge` when a slow attempt gets a second one beside it. */
@@ -23,6 +25,7 @@ interface Terms {
   delay(): number | undefined;
   pay(): boolean;
   readonly latencies: LatencyWindow | undefined;
+  readonly policy: RetryPolicy;
 }
 
 /** How soon a hedge that cannot be sent is considered again, in milliseconds. */
@@ -48,7 +51,8 @@ export function race(
   return new Promise((resolve, reject) => {
     const take = (result: Result<ClientResponse>): void => {
       if (over) return discard(result);
-      const good = isGood(request, result);
+      const good =
+        isGood(request, result) && (running.size === 0 || !verdictOf(terms.policy, call, result));
       const better = good || !kept || rankOf(result) > rankOf(kept);
       discard(better ? kept : result);
       if (better) kept = result;

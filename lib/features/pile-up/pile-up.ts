@@ -1,7 +1,7 @@
 import { channel } from 'node:diagnostics_channel';
 import type { Operation } from '../../http/call.js';
 
-/** Published on `coapi:balancer:pile-up` when an instance is first passed over since its last answer. */
+/** Published on `coapi:balancer:pile-up` when an instance is passed over whose answers are overdue, once until its next. */
 export interface PileUpMessage {
   readonly serviceId: string;
   /** The instance's URL. */
@@ -120,7 +120,7 @@ export class PileUps {
       // One that fails at once is always idle, and would draw every call from its busy peers.
       const own = this.#burdenOf(other, shareOf, operation) || (other.pile.erring ? PILED : NONE);
       if (own >= burden || shareOf(other) === 0) continue;
-      if (!first.held) this.#announce(first);
+      if (burden === OVERDUE && !first.held) this.#announce(first);
       return other;
     }
     return first;

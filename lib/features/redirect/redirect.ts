@@ -63,9 +63,11 @@ function redirected(
   if (!/^https?:$/.test(url.protocol) || (!becomesGet && !request.replayable)) return undefined;
 
   const crosses = url.origin !== new URL(request.baseUrl).origin;
+  // A write that has lost its key would be done again by each retry.
   const kept = Object.entries(request.headers).filter(
     ([name]) =>
-      (!crosses || PORTABLE_HEADER.test(name)) && !(becomesGet && name.startsWith('content-')),
+      (!crosses || PORTABLE_HEADER.test(name) || (name === 'idempotency-key' && !becomesGet)) &&
+      !(becomesGet && name.startsWith('content-')),
   );
   return new ClientRequest(
     request.state,

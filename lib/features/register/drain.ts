@@ -1,30 +1,44 @@
-import type { IncomingMessage, Server, ServerResponse } from 'node:http';
+import type { Server, ServerResponse } from 'node:http';
 
 /** With no request for so many milliseconds, the callers are taken to have moved on. */
 const QUIET = 1000;
 
-/** Keeps a server open for the callers whose list of instances is not fresh yet. */
+/** Keeps a server open for the callers whose list of instances is not fresh yet, and then closes it. */
 export class Drain {
+  readonly #open = new Set<ServerResponse>();
   #latestRequest = -Infinity;
   #leaving = false;
+  #onIdle: (() => void) | undefined;
 
-  constructor(server: Server) {
-    server.prependListener('request', (request: IncomingMessage, response: ServerResponse) => {
+  constructor(private readonly server: Server) {
+    server.prependListener('request', (_request, response: ServerResponse) => {
       this.#latestRequest = performance.now();
       // A kept connection would be cut in the end, perhaps just as a POST is written to it.
-      if (this.#leaving && request.httpVersionMajor === 1) response.shouldKeepAlive = false;
+      if (this.#leaving) response.shouldKeepAlive = false;
+      this.#open.add(response);
+      response.once('close', () => {
+        this.#open.delete(response);
+        if (this.#open.size === 0) this.#onIdle?.();
+      });
     });
   }
 
-  /** Resolves once `left` has and the requests have stopped, or at most `limit` milliseconds after it. */
+  /** Waits for `left`, for the requests to stop, and for their answers. The last two each get `limit`. */
   async after(left: Promise<void>, limit: number): Promise<void> {
     this.#leaving = true;
+    for (const response of this.#open) response.shouldKeepAlive = false;
     await left;
     const end = performance.now() + limit;
     for (;;) {
       const wait = Math.min(end, this.#latestRequest + QUIET) - performance.now();
-      if (wait <= 0) return;
+      if (wait <= 0) break;
       await new Promise((resolve) => setTimeout(resolve, wait));
     }
+    // Nest would go on taking requests while its hooks close what those need.
+    this.server.close();
+    if (this.#open.size === 0) return;
+    let timer: NodeJS.Timeout | undefined;
+    await new Promise<void>((resolve) => (timer = setTimeout((this.#onIdle = resolve), limit)));
+    clearTimeout(timer);
   }
 }

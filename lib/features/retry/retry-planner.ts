@@ -2,7 +2,7 @@ import { channel } from 'node:diagnostics_channel';
 import { CoApiNetworkError } from '../../errors/call-errors.js';
 import { logger } from '../../errors/coapi-error.js';
 import { describeFailure } from '../../errors/redaction.js';
-import type { Attempt, Result } from '../../http/call.js';
+import type { Attempt, Call, Result } from '../../http/call.js';
 import type { ClientRequest } from '../../http/client-request.js';
 import { withoutUnhandledRejection } from '../../http/codec/media-type.js';
 import type { ClientResponse } from '../../http/interceptor.js';
@@ -29,6 +29,8 @@ const retryChannel = channel('coapi:retry');
 /** How often a key that is still in progress is asked for again, and the first wait, which doubles. */
 const MAX_POLLS = 6;
 const FIRST_POLL = 200;
+/** For a call that has no deadline. */
+const MAX_POLL_WAIT = 60_000;
 
 /** The `when` functions whose failure has been logged. */
 const faulty = new WeakSet<object>();
@@ -53,7 +55,7 @@ export class RetryPlanner {
     const { policy } = this;
     const { call, signal } = this.request.state;
     if (call.aborted || signal?.aborted || policy.attempts === 1) return undefined;
-    const verdict = this.#ask(result);
+    const verdict = verdictOf(policy, call, result);
     if (verdict === false) return undefined;
     if (this.#isInProgress(result.response)) return this.#poll(result.response!);
     if (++this.#attempts >= policy.attempts) return undefined;
@@ -86,30 +88,16 @@ export class RetryPlanner {
     return delay;
   }
 
-  /** A mistake in the user's function must not cost the caller an answer that has come. */
-  #ask(result: Result<ClientResponse>): boolean | undefined {
-    const { when } = this.policy;
-    try {
-      const verdict: unknown = withoutUnhandledRejection(when?.({ ...result }));
-      if (typeof Object(verdict).then === 'function') throw new TypeError('it cannot be async');
-      return verdict === undefined || verdict === null ? undefined : Boolean(verdict);
-    } catch (error) {
-      const { operation, secrets } = this.request.call;
-      if (faulty.has(when!)) return undefined;
-      faulty.add(when!);
-      logger.error(
-        `${operation.client}.${operation.method}: retry.when failed, so the other retry options decide: ${describeFailure(error, secrets)}`,
-      );
-      return undefined;
-    }
-  }
-
   /** A 409 for a key that an earlier attempt has brought says that the server is still at work on it. */
   #isInProgress(response: ClientResponse | undefined): boolean {
     const { call, headers, replayable } = this.request;
-    if (response?.status !== 409 || call.accepts(409)) return false;
+    if (response?.status !== 409) return false;
     // Stripe marks the stored answer of a request that is over.
-    if (!headers['idempotency-key'] || !replayable || response.headers['idempotent-replayed'])
+    if (
+      !headers['idempotency-key'] ||
+      !replayable ||
+      response.headers['idempotent-replayed'] === 'true'
+    )
       return false;
     const taken = (attempt: Attempt): boolean =>
       attempt.requestsSent > 0 && !wasUnauthorized(attempt);
@@ -120,9 +108,13 @@ export class RetryPlanner {
   #poll({ headers }: ClientResponse): number | undefined {
     const backoff = Math.min(FIRST_POLL * 2 ** this.#polls, this.policy.maxDelay);
     const delay = retryAfter(headers) ?? backoff;
-    if (++this.#polls > MAX_POLLS || performance.now() + delay >= this.request.call.deadline)
+    if (
+      ++this.#polls > MAX_POLLS ||
+      performance.now() + delay >= this.request.call.deadline ||
+      delay > MAX_POLL_WAIT
+    )
       return undefined;
-    return delay > this.policy.maxDelay ? undefined : this.#announce(delay, '409');
+    return this.#announce(delay, '409');
   }
 
   #reasonToRetry({ response, error }: Result): string | undefined {
@@ -157,6 +149,27 @@ export class RetryPlanner {
     const asked =
       response && (!movingOn || response.status === 429) ? retryAfter(response.headers) : undefined;
     return asked ?? (movingOn ? 0 : backoffAfter(this.#attempts, this.policy));
+  }
+}
+
+/** What `retry.when` says. A mistake in it must not cost the caller an answer that has come. */
+export function verdictOf(
+  { when }: RetryPolicy,
+  call: Call,
+  result: Result<ClientResponse>,
+): boolean | undefined {
+  try {
+    const verdict: unknown = withoutUnhandledRejection(when?.({ ...result }));
+    if (typeof Object(verdict).then === 'function') throw new TypeError('it cannot be async');
+    return verdict === undefined || verdict === null ? undefined : Boolean(verdict);
+  } catch (error) {
+    if (faulty.has(when!)) return undefined;
+    faulty.add(when!);
+    const { client, method } = call.operation;
+    logger.error(
+      `${client}.${method}: retry.when failed, so the other retry options decide: ${describeFailure(error, call.secrets)}`,
+    );
+    return undefined;
   }
 }
 

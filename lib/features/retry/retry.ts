@@ -31,7 +31,9 @@ export const retry = defineFeature({
       // A call that succeeds at once pays for nothing but this one step.
       return next(request).then(
         (response) =>
-          call.accepts(response.status) && !options.when ? response : again({ response }),
+          call.accepts(response.status) && response.status !== 409 && !options.when
+            ? response
+            : again({ response }),
         (error: unknown) => again({ error }),
       );
     };

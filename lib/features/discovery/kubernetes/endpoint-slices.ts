@@ -23,17 +23,22 @@ export function instancesOf(
   { port: wanted, scheme = 'http' }: { port?: number | string; scheme?: string },
 ): ServiceInstance[] {
   const byPod = new Map<string, ServiceInstance>();
+  const names = new Set(slices.flatMap(tcpPortsOf).map((each) => each.name ?? ''));
+  const name = wanted ?? (names.size === 1 ? [...names][0] : scheme);
   const otherPorts = new Set<string>();
   // A pod of a dual-stack Service is in two slices. Its IPv4 address comes last, and so counts.
   const isV4 = ({ addressType }: EndpointSlice): number => Number(addressType === 'IPv4');
   for (const slice of slices.toSorted((a, b) => isV4(a) - isV4(b))) {
-    const port = portOf(slice, wanted, scheme);
+    const port =
+      typeof wanted === 'number'
+        ? wanted
+        : tcpPortsOf(slice).find((each) => (each.name ?? '') === name)?.port;
     for (const { addresses = [], conditions, targetRef, zone } of slice.endpoints ?? []) {
       // The API has an unknown readiness count as ready.
       if (conditions?.ready === false || addresses.length === 0) continue;
       if (port === undefined) {
-        for (const { name } of slice.ports?.length ? slice.ports : [{}])
-          otherPorts.add(name || 'none');
+        for (const other of slice.ports?.length ? slice.ports : [{}])
+          otherPorts.add(other.name || 'none');
         continue;
       }
       const url = instanceUrl(scheme, addresses[0], port);
@@ -48,13 +53,6 @@ export function instancesOf(
   );
 }
 
-function portOf(
-  { ports }: EndpointSlice,
-  wanted: number | string | undefined,
-  scheme: string,
-): number | undefined {
-  if (typeof wanted === 'number') return wanted;
-  const all = (ports ?? []).filter(({ protocol = 'TCP' }) => protocol === 'TCP');
-  if (wanted === undefined && all.length === 1) return all[0]!.port;
-  return all.find(({ name }) => name === (wanted ?? scheme))?.port;
+function tcpPortsOf({ ports }: EndpointSlice): NonNullable<EndpointSlice['ports']> {
+  return (ports ?? []).filter(({ protocol = 'TCP' }) => protocol === 'TCP');
 }
