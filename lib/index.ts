@@ -28,6 +28,7 @@ export {
   remote,
 } from './contract/exchange-decorators.js';
 export type { ExchangeOptions, ResponseEntity } from './contract/exchange-options.js';
+export type { Pagination } from './contract/pagination.js';
 export {
   BaseUrl,
   CallOptions,
@@ -94,12 +95,17 @@ export type {
   StickySessionSettings,
   SubsetSettings,
 } from './features/balancer/service-settings.js';
+export type { CacheSettings } from './features/cache/cache.js';
+export type { CacheMessage } from './features/cache/http-cache.js';
+export type { CacheStore } from './features/cache/store-storage.js';
 export type { CircuitBreakerSettings } from './features/circuit-breaker/circuit-breaker.js';
 export type { CircuitMessage } from './features/circuit-breaker/circuit.js';
 export type { DiscoverySettings, DiscoveryTypes } from './features/discovery/discovery.js';
 export { CoApiHealthIndicator, type ClientHealth } from './features/health/health-indicator.js';
 export type { HedgeMessage } from './features/hedge/race.js';
 export type { PileUpMessage } from './features/pile-up/pile-up.js';
+export type { RateLimitSettings } from './features/rate-limit/rate-limit.js';
+export type { ReconnectMessage } from './features/reconnect/reconnect.js';
 export type { RegisterSettings } from './features/register/register.js';
 export type { RegistrationMessage } from './features/register/registration.js';
 export type { RetryOptions } from './features/retry/retry-options.js';

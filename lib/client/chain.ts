@@ -23,11 +23,12 @@ export class ClientFeatures {
 
   /** The feature's setting among `settings`. One that cannot change stays as it was at start-up. */
   settingOf(
-    { key, schema, scope = 'client', default: unset }: Feature,
+    { key, schema, scope = 'client', default: unset, layered }: Feature,
     settings: Settings,
   ): unknown {
     if (!schema) return true;
     const source = scope === 'client' ? this.context.settings : settings;
+    if (layered && source.values[key]) return source.layersOf(key);
     return source.values[key] ?? unset ?? false;
   }
 

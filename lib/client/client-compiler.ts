@@ -49,7 +49,8 @@ export function compileClient(
     const plan = compilePlan(method, environment, problems);
     const layers = settingLayers(method, names, settings.values);
     const own = reportInvalid(
-      () => (layers.length > 0 ? settings.overlay(layers, placeholders) : settings),
+      () =>
+        layers.length > 0 ? settings.overlay(layers, placeholders, ownersOf(method)) : settings,
       (reason) => problems.push(`${method.label}: ${reason}`),
     );
     for (const key of unknownOptions(method, names)) {
@@ -94,6 +95,11 @@ function settingLayers(
     Object.fromEntries(Object.entries(layer).filter(counts)),
   );
   return [...layers, resultLayer(method, client)];
+}
+
+/** The names of a method's layers: those of its classes, and then its own. */
+function ownersOf({ layers, name }: MethodDescription): string[] {
+  return layers.map((_, at) => (at < layers.length - 1 ? `client@${at}` : `client.${name}`));
 }
 
 function methodInfo(api: Contract, operation: Operation, method?: MethodDescription): MethodInfo {

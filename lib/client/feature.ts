@@ -1,7 +1,9 @@
-import type { MethodInfo } from '../http/call.js';
+import type { Call, MethodInfo } from '../http/call.js';
 import type { Cancellation } from '../http/cancellation.js';
-import type { CallContext } from '../http/context.js';
+import { ContextKey, type CallContext } from '../http/context.js';
+import type { DecodedResponse } from '../http/decoded-response.js';
 import type { ExchangeInterceptorFunction } from '../http/interceptor.js';
+import type { RequestDraft } from '../http/request-draft.js';
 import type { Fields, Schema, Scope, Section } from '../schema/schema.js';
 import type { TreeSchema } from '../settings/areas.js';
 import { clientFields, rootFields } from './client-settings.js';
@@ -27,7 +29,19 @@ export interface Invocation {
   readonly cancellation: Cancellation;
   /** @internal The errors that its calls have failed with. A cancellation is none. */
   readonly failures: Set<unknown>;
+  /** @internal For a failure that comes after the step has given its result: what the caller gets. */
+  readonly mapError: (error: unknown) => unknown;
 }
+
+/** How a built-in result step takes part in the calls that it makes. */
+export interface CallHooks {
+  /** Changes the request that the arguments have made. `baseUrl` is the client's. */
+  prepare(draft: RequestDraft, baseUrl: string | undefined): void;
+  /** Gives the call's result, in place of the method's own reader. */
+  read?(call: Call, response: DecodedResponse): unknown;
+}
+
+export const CALL_HOOKS = new ContextKey<CallHooks>('call hooks');
 
 /** A step of the `result` stage. Each use of `next` is a call of its own, by default with the same arguments. */
 export type ResultStep = (
@@ -67,6 +81,8 @@ export interface Feature<Setting = unknown, T extends Stage = Stage> {
 
   /** @internal It is a user's, so the library's own requests do not pass it. */
   readonly own?: boolean;
+  /** @internal Its setting is a list, of the value in each layer that gives one. */
+  readonly layered?: boolean;
   /** @internal Its settings at the root of the tree, and those of each service. */
   readonly treeFields?: { readonly root?: Fields; readonly service?: Fields };
   /** @internal Runs once for an application, when its clients have been constructed. */

@@ -8,6 +8,7 @@ import {
 } from 'rxjs';
 import {
   describeParameter,
+  givesItems,
   type MethodDescription,
   type ParameterDescription,
   type ReturnKind,
@@ -23,7 +24,7 @@ import { CallChains } from './call-options.js';
 import type { CallChain, Chain } from './chain.js';
 import type { Components } from './components.js';
 import type { ExchangeMethod } from './exchange-adapter.js';
-import type { Invocation } from './feature.js';
+import { CALL_HOOKS, type Invocation } from './feature.js';
 import { compileRequest, type BuildRequest } from './request/request-builder.js';
 import { argumentError, type RequestPlan } from './request/request-plan.js';
 import { compileResultReader, emptyResult, type ResultReader } from './result-reader.js';
@@ -63,6 +64,7 @@ class MethodInvocation implements Invocation {
     readonly context: CallContext,
     readonly failures: Set<unknown>,
     readonly cancellation: Cancellation,
+    readonly mapError: (error: unknown) => unknown,
   ) {}
 
   get signal(): AbortSignal {
@@ -85,9 +87,11 @@ export class MethodInvoker implements ExchangeMethod {
     private readonly parts: InvokerParts,
   ) {
     const method = (this.method = compiled.plan.method);
-    const { returns = 'body', responseType = 'auto' } = method.options;
-    this.#bodyType = returns === 'void' || returns === 'headers' ? 'none' : responseType;
-    this.#sequence = returns === 'body' && (responseType === 'items' || responseType === 'events');
+    const { returns = 'body', responseType = 'auto', paginate } = method.options;
+    // A page is read whole.
+    const bodyType = paginate && responseType === 'items' ? 'auto' : responseType;
+    this.#bodyType = returns === 'void' || returns === 'headers' ? 'none' : bodyType;
+    this.#sequence = returns === 'body' && givesItems(method.options);
     this.#optionsParameter = method.parameters.find(({ kind }) => kind === 'options');
   }
 
@@ -168,10 +172,11 @@ export class MethodInvoker implements ExchangeMethod {
     const cancellation = new Cancellation();
     subscription?.addListener((reason) => cancellation.abort(reason));
     const unfollow = this.#followSignal(cancellation, first);
+    const mapError = (error: unknown): unknown => (failures.has(error) ? this.#map(error) : error);
     const pass = async (at: number, args: readonly unknown[]): Promise<unknown> => {
       const step = chain.resultSteps[at];
       if (!step) return await this.#call(caller, args);
-      const invocation = new MethodInvocation(args, context, failures, cancellation);
+      const invocation = new MethodInvocation(args, context, failures, cancellation, mapError);
       return await step(invocation, (changed = args) => pass(at + 1, changed));
     };
     // A step may take its time before the body is read, or never have it read.
@@ -185,7 +190,7 @@ export class MethodInvoker implements ExchangeMethod {
       const empty = result === undefined && chain.limits.emptyStatus.length > 0;
       return subscription || empty ? result : await this.#settle(result);
     } catch (error) {
-      throw failures.has(error) ? this.#map(error) : error;
+      throw mapError(error);
     } finally {
       unfollow?.();
     }
@@ -207,11 +212,14 @@ export class MethodInvoker implements ExchangeMethod {
     if (cancel) subscription.addListener(cancel);
     try {
       const draft = (compiled.buildRequest ??= compileRequest(compiled.plan))(args);
+      const hooks = call.get(CALL_HOOKS);
       draft.chain = chain.send;
+      hooks?.prepare(draft, compiled.plan.defaults.baseUrl);
       const response = await supervisor.run(call, draft.signal, () =>
         sender(call, draft, this.#bodyType),
       );
       if (call.isEmpty(response.status)) return emptyResult(this.method.options, response);
+      if (hooks?.read) return hooks.read(call, response);
       if (this.#readResult === undefined) {
         const mapError = (error: unknown): unknown => this.#map(error);
         this.#readResult = compileResultReader(this.method.options, mapError) ?? null;

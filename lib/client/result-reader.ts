@@ -60,7 +60,7 @@ export function emptyResult({ returns }: ExchangeOptions, response: DecodedRespo
 const ISSUES_IN_MESSAGE = 3;
 
 /** What the schema makes of the value. Of its issues, only messages and paths are kept: the rest may quote the body. */
-async function checkSchema(
+export async function checkSchema(
   validate: Validate,
   value: unknown,
   call: Call,

@@ -112,3 +112,8 @@ export function typeName(type: unknown): string {
   const own = (method: string): boolean => Object.hasOwn(Object(type.prototype) as object, method);
   return own('subscribe') && own('pipe') ? 'Observable' : type.name;
 }
+
+/** Whether the method's body is a sequence of items or events. */
+export function givesItems({ responseType, paginate }: ExchangeOptions): boolean {
+  return responseType === 'items' || responseType === 'events' || Boolean(paginate);
+}

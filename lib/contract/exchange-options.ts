@@ -1,4 +1,5 @@
 import type { Duration } from '../schema/leaves.js';
+import type { Pagination } from './pagination.js';
 
 export const RETURNS = ['body', 'entity', 'headers', 'void'] as const;
 export const RESPONSE_TYPES = [
@@ -35,6 +36,10 @@ export interface ContractOptions {
   responseType?: ResponseType;
   /** Checks the body, or each item of a stream, and gives the result. */
   schema?: ResultSchema;
+  /** Makes the method give the items of all pages, each fetched when it is needed. */
+  paginate?: Pagination | false;
+  /** Resumes an event stream that breaks. A number is how many tries in a row may fail; `true` is 10. */
+  reconnect?: boolean | number;
 }
 
 /** The options of `@HttpExchange` and its shortcuts. A method's beat its class's. Features add theirs. */

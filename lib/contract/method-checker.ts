@@ -13,6 +13,7 @@ import {
   RETURNS,
   type ContractOptions,
 } from './exchange-options.js';
+import { checkPagination } from './pagination.js';
 import { PARAM_STYLES, VALUE_FORMATS } from './parameter-options.js';
 
 /** What is wrong with an option's value, as the rest of a sentence. */
@@ -43,6 +44,11 @@ const OPTION_CHECKS: Record<keyof ContractOptions, Check> = {
     !isItemSchema(Array.isArray(value) && value.length === 1 ? value[0] : value) &&
     'is not a Standard Schema or a DTO class, nor one of them in brackets. Use one from Zod, ' +
       'Valibot, ArkType or their like, or a class of your own.',
+  paginate: checkPagination,
+  reconnect: (value) =>
+    value !== true &&
+    !(typeof value === 'number' && value >= 1) &&
+    'must be true, or a number of tries.',
 };
 
 /** The exchange options that are not settings. */
@@ -92,6 +98,19 @@ function checkOptions(method: MethodDescription, report: Report): void {
   if (options.method === undefined && !hasParameter(method, 'method')) {
     report(
       'has no HTTP method. Use @GetExchange or its like, `method`, or an @HttpMethod() parameter.',
+    );
+  }
+  const { paginate, reconnect, returns = 'body', responseType } = options;
+  if (paginate && (returns !== 'body' || responseType === 'stream' || responseType === 'events')) {
+    report(
+      'paginate gives items of whole pages. Remove returns and responseType, or set paginate to false.',
+    );
+  }
+  const streamsEvents = responseType === 'events' || (responseType === 'items' && !paginate);
+  // A class's option is for those of its methods that stream.
+  if (reconnect && (streamsEvents ? returns !== 'body' : method.layers.at(-1)!.reconnect)) {
+    report(
+      "reconnect is for a method that gives events. Set responseType to 'events' or 'items', and no returns.",
     );
   }
   if (options.schema && options.responseType === 'stream') {

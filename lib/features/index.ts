@@ -9,6 +9,7 @@ import { bearer } from './auth/bearer/bearer.js';
 import { forward } from './auth/forward/forward.js';
 import { oauth2 } from './auth/oauth2/oauth2.js';
 import { balancer } from './balancer/balancer.js';
+import { cache } from './cache/cache.js';
 import { circuitBreaker } from './circuit-breaker/circuit-breaker.js';
 import { consul } from './discovery/consul/consul.js';
 import { discovery } from './discovery/discovery.js';
@@ -21,8 +22,12 @@ import { hedge } from './hedge/hedge.js';
 import { idempotencyKey } from './idempotency-key/idempotency-key.js';
 import { interceptors } from './interceptors/interceptors.js';
 import { log } from './log/log.js';
+import { maxConcurrent } from './max-concurrent/max-concurrent.js';
 import { OwnFeatures } from './own-features.js';
+import { paginate } from './paginate/paginate.js';
 import { propagateHeaders } from './propagate-headers/propagate-headers.js';
+import { rateLimit } from './rate-limit/rate-limit.js';
+import { reconnect } from './reconnect/reconnect.js';
 import { redirect } from './redirect/redirect.js';
 import { register } from './register/register.js';
 import { retry } from './retry/retry.js';
@@ -32,15 +37,20 @@ import { attemptReports, telemetry } from './telemetry/telemetry.js';
 function listFeatures(own: OwnFeatures): Feature[] {
   const authTypes = [bearer, basic, apiKey, oauth2, forward, ...own.authTypes];
   const discoveryTypes = [dns, eureka, consul, nacos, kubernetes, ...own.discoveryTypes];
+  const ownNetworkSteps = [...own.at('network'), interceptors('networkInterceptors', 'network')];
+  const { opening, answering, invalidation } = cache(ownNetworkSteps);
   return [
     fallback,
     ...own.at('result'),
+    paginate,
+    reconnect,
 
     // First, so that the others see an inbound Idempotency-Key.
     propagateHeaders,
     interceptors('callInterceptors', 'call'),
     ...own.at('call'),
     idempotencyKey,
+    opening,
     circuitBreaker,
     retry,
     hedge,
@@ -48,13 +58,16 @@ function listFeatures(own: OwnFeatures): Feature[] {
     interceptors('interceptors', 'attempt'),
     auth(authTypes),
     ...own.at('attempt'),
+    answering,
+    invalidation,
+    maxConcurrent,
+    rateLimit,
     balancer(discovery(discoveryTypes)),
     register,
 
     attemptReports,
     redirect,
-    ...own.at('network'),
-    interceptors('networkInterceptors', 'network'),
+    ...ownNetworkSteps,
     telemetry,
     log,
   ];

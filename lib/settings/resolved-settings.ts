@@ -6,13 +6,42 @@ import type { Placeholders } from './placeholders.js';
 import { SettingMerger } from './setting-merger.js';
 import { ON, SettingReader, type SettingEntry } from './setting-reader.js';
 
+/** One place that gives settings, such as a group or a method. */
+export interface Layer {
+  /** Such as `groups.billing`. A client's own layers start with `client`. */
+  readonly owner: string;
+  /** What each of its sources gives, the weakest first. */
+  readonly sources: readonly (readonly SettingEntry[])[];
+}
+
+/** A setting as one layer has it: merged over the weaker ones. */
+export interface LayerValue<T = unknown> {
+  readonly owner: string;
+  readonly value: T;
+}
+
 /** Settings that are checked and merged, with the entries that they were built from. */
 export class ResolvedSettings<Values = Record<string, unknown>> {
   constructor(
     readonly schema: Section,
     readonly values: Values,
     readonly entries: readonly SettingEntry[] = [],
+    private readonly layers: readonly Layer[] = [],
   ) {}
+
+  /** The setting's value in each layer that gives it, back to the last one that turns it off. */
+  layersOf(key: string): LayerValue[] {
+    const merger = new SettingMerger();
+    const found = new Map<string, unknown>();
+    for (const { owner, sources } of this.layers) {
+      const given = sources.map((entries) => entries.filter(({ path }) => path[0] === key));
+      if (given.flat().length === 0) continue;
+      const value = given.reduce((all, entries) => all.add(entries), merger).build()[key];
+      if (value) found.set(owner, value);
+      else found.clear();
+    }
+    return Array.from(found, ([owner, value]) => ({ owner, value }));
+  }
 
   /** Whether some source gave the setting, even if its value was refused. */
   has(key: string): boolean {
@@ -25,7 +54,11 @@ export class ResolvedSettings<Values = Record<string, unknown>> {
   }
 
   /** These under further layers, the weakest first. Throws an `InvalidValueError` with every mistake. */
-  overlay(layers: readonly object[], placeholders?: Placeholders): ResolvedSettings<Values> {
+  overlay(
+    layers: readonly object[],
+    placeholders?: Placeholders,
+    owners: readonly string[] = [],
+  ): ResolvedSettings<Values> {
     const problems = new Set<string>();
     const read = layers.map((layer) => {
       const reader = new SettingReader((problem) => problems.add(problem), placeholders);
@@ -42,7 +75,13 @@ export class ResolvedSettings<Values = Record<string, unknown>> {
     if (problems.size > 0) throw new InvalidValueError([...problems].join(' '));
     const values = Object.assign({}, this.values, merger.build());
     const others = this.entries.filter((entry) => !touched(entry));
-    return new ResolvedSettings(this.schema, values, [...others, ...entries]);
+    const added = read.map((each, at) => ({ owner: owners[at] ?? 'client', sources: [each] }));
+    return new ResolvedSettings(
+      this.schema,
+      values,
+      [...others, ...entries],
+      [...this.layers, ...added],
+    );
   }
 }
 

@@ -68,7 +68,11 @@ export class SettingsTree {
     for (const layer of [defaults, shared, ...own]) addLayer(merger, layer);
     const values = this.#build(merger);
     Object.assign(values, { mode: values.mode ?? this.root.mode, baseUrl: targetOf(values) });
-    return new ResolvedSettings(this.schema.client, values as Values, merger.entries);
+    return new ResolvedSettings(this.schema.client, values as Values, merger.entries, [
+      { owner: 'defaults', sources: defaults },
+      { owner: `groups.${relaxed(group ?? '')}`, sources: shared },
+      { owner: 'client', sources: own.flat() },
+    ]);
   }
 
   /** What all clients share. A placeholder with no value is left out, as each client may replace it. */

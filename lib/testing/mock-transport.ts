@@ -1,6 +1,7 @@
 import type { Contract } from '../contract/contract.js';
 import { redactUrl } from '../errors/redaction.js';
 import { AuthorizationServerApi } from '../features/auth/oauth2/authorization-server.js';
+import { ALL_ITEMS } from '../features/paginate/paginate.js';
 import type { ClientRequest } from '../http/client-request.js';
 import type { ClientResponse, Transport } from '../http/interceptor.js';
 import { recordRequest, type RecordedRequest } from './recorded-request.js';
@@ -84,6 +85,7 @@ export class MockTransport implements Transport {
     this.#requests.push(recorded);
     try {
       const response = await this.#answer(recorded);
+      if ('allItems' in response) request.context.set(ALL_ITEMS, true);
       const [status = response.status] = request.call.settings.emptyStatus;
       return 'nothing' in response ? { ...response, status } : response;
     } catch (error) {

@@ -33,6 +33,8 @@ export interface BufferedResponse extends ClientResponse {
   readonly body: Buffer;
   /** It stands for `undefined`, which is the call's `emptyStatus` if that has one. */
   readonly nothing?: true;
+  /** Its body lists the items of all pages. */
+  readonly allItems?: true;
 }
 
 const TEXT_TYPE = 'text/plain; charset=utf-8';
@@ -163,6 +165,17 @@ export function encodeSequence(
     }
   }
   return { ...head, body: deriveStream(chunks(), stream ? [stream] : []) };
+}
+
+/** One response for a method that paginates, which stands for all its pages. */
+export async function encodeAllItems(
+  source: unknown,
+  declaration: Declaration,
+  head: StubResponse,
+): Promise<BufferedResponse> {
+  const items: unknown[] = [];
+  for await (const item of open(source).elements) items.push(asSent(item, declaration));
+  return { ...encodeResponse({ ...head, body: items }), allItems: true };
 }
 
 /** The source's elements, and the stream to destroy when the caller leaves. */

@@ -8,6 +8,7 @@ import type { ClientResponse } from '../http/interceptor.js';
 import { codedError } from '../transport/transport-failure.js';
 import type { RecordedRequest } from './recorded-request.js';
 import {
+  encodeAllItems,
   encodeResponse,
   encodeResult,
   encodeSequence,
@@ -98,16 +99,23 @@ export class Stub<Value = unknown, Item = unknown> {
   ): this {
     const { declaration = {} } = this.#target;
     const empty = value === undefined && declaration.emptyStatus?.length;
-    if (this.#streams() && !empty) throw this.#mistake('its method streams. Use stream().');
+    if (this.#streams() && !empty) {
+      const pages = declaration.paginate ? ', or respond() for each page' : '';
+      throw this.#mistake(`its method streams. Use stream()${pages}.`);
+    }
     return this.#addEncoded(value, (result) => encodeResult(result, declaration));
   }
 
-  /** Answers a method that streams, with its items, events or chunks. An error cuts the stream. */
+  /** Answers a method that streams, with its items, events or chunks; one that paginates, with the items of all pages. An error cuts the stream. */
   stream(source: Given<Sequence<Item>>, head: Omit<StubResponse, 'body'> = {}): this {
     const { declaration } = this.#target;
     if (declaration && !this.#streams()) {
       throw this.#mistake('its method does not stream. Use reply().');
     }
+    if (declaration?.paginate)
+      return this.#add((request) =>
+        this.#evaluate(source, request, (items) => encodeAllItems(items, declaration, head)),
+      );
     const onInvalid = (error: unknown): void => this.#report(this.#failure(error));
     const encode = (sequence: unknown): ClientResponse =>
       encodeSequence(sequence, declaration, head, onInvalid);
@@ -188,8 +196,11 @@ export class Stub<Value = unknown, Item = unknown> {
   }
 
   #streams(): boolean {
-    const { returns = 'body', responseType = 'auto' } = this.#target.declaration ?? {};
-    return isStreamed(responseType) && (returns === 'body' || returns === 'entity');
+    const { returns = 'body', responseType = 'auto', paginate } = this.#target.declaration ?? {};
+    return (
+      Boolean(paginate) ||
+      (isStreamed(responseType) && (returns === 'body' || returns === 'entity'))
+    );
   }
 
   #add(give: Answer['give']): this {
@@ -210,10 +221,10 @@ export class Stub<Value = unknown, Item = unknown> {
   async #evaluate(
     given: unknown,
     request: RecordedRequest,
-    encode: (value: unknown) => ClientResponse,
+    encode: (value: unknown) => ClientResponse | Promise<ClientResponse>,
   ): Promise<ClientResponse> {
     try {
-      return encode(typeof given === 'function' ? await given(request) : given);
+      return await encode(typeof given === 'function' ? await given(request) : given);
     } catch (error) {
       throw this.#failure(error);
     }

@@ -1,12 +1,16 @@
 import { CoApiUnavailableError } from '../../errors/call-errors.js';
 import type { Attempt, Call, Result } from '../../http/call.js';
 import { isRemoteFailure } from '../../transport/transport-failure.js';
+import { CACHE_USE } from '../cache/cache-use.js';
+import { isRefusedByLimit } from '../limits/queue.js';
 
 /** Whether a call has failed by its service's fault. Nothing if it says nothing of the service. */
 export function verdictOnCall(call: Call, result: Result): boolean | undefined {
   const { response, error } = result;
-  if (response) return isOutage(call, response.status);
-  if (call.timedOut) return call.attempts.some((each) => verdictOnAttempt(call, each)) || undefined;
+  const masked = call.get(CACHE_USE)?.masksFailure;
+  if (response && !masked) return isOutage(call, response.status);
+  if (call.timedOut || masked || isRefusedByLimit(error))
+    return call.attempts.some((each) => verdictOnAttempt(call, each)) || undefined;
   if (call.aborted) return undefined;
   const failed =
     error instanceof CoApiUnavailableError ? call.owns(error) : isRemoteFailure(call, error);

@@ -4,6 +4,7 @@ import { logger } from '../../errors/coapi-error.js';
 import type { Call, Result } from '../../http/call.js';
 import type { ClientRequest } from '../../http/client-request.js';
 import type { ClientResponse, ExchangeHandler } from '../../http/interceptor.js';
+import { CACHE_USE } from '../cache/cache-use.js';
 import { verdictOnAttempt, verdictOnCall } from './call-verdict.js';
 import { FailureWindow } from './failure-window.js';
 
@@ -57,24 +58,38 @@ export class Circuit {
     const { call } = request;
     if (request.crossOrigin) return next(request);
     call.throwIfAborted();
-    const trial = this.#state !== 'closed';
-    if (this.#state === 'half-open' || (trial && Date.now() < this.#trialAt)) {
-      throw new CoApiUnavailableError(
-        `the circuit is open because calls kept failing, so nothing was sent. ` +
-          `A trial call is let through every ${this.limits.resetAfter} ms.`,
-        call.describe(request),
-      );
-    }
-    if (trial) this.#enter('half-open');
+    let trial: boolean | undefined;
+    const admit = (): void => void (trial ??= this.#admit(request));
+    // The cache asks only once it needs a server, so that what it answers is neither refused nor counted.
+    const use = call.get(CACHE_USE);
+    if (use) Object.assign(use, { admit, circuitOpen: this.#state !== 'closed' });
+    else admit();
     try {
       // An interceptor that hangs must not hold the circuit half-open.
       const response = await request.wait(next(request));
-      this.#count(call, { response }, trial);
+      if (trial !== undefined) this.#count(call, { response }, trial);
       return response;
     } catch (error) {
-      this.#count(call, { error }, trial);
+      if (trial !== undefined) this.#count(call, { error }, trial);
       throw error;
+    } finally {
+      // What is let in after the call is over could never end its trial.
+      trial ??= false;
     }
+  }
+
+  /** Tells whether the call is the trial. Throws if it is refused. */
+  #admit(request: ClientRequest): boolean {
+    if (this.#state === 'closed') return false;
+    if (this.#state === 'half-open' || Date.now() < this.#trialAt) {
+      throw new CoApiUnavailableError(
+        `the circuit is open because calls kept failing, so nothing was sent. ` +
+          `A trial call is let through every ${this.limits.resetAfter} ms.`,
+        request.call.describe(request),
+      );
+    }
+    this.#enter('half-open');
+    return true;
   }
 
   #count(call: Call, result: Result, trial: boolean): void {

@@ -10,7 +10,7 @@ import {
   JSON_TYPE,
   mediaTypeOf,
 } from '../codec/media-type.js';
-import { END_OF_ITEMS, EventParser } from './server-sent-event.js';
+import { END_OF_ITEMS, EVENT_PROGRESS, EventParser } from './server-sent-event.js';
 import { SniffingParser, type RawItem } from './sniffing-parser.js';
 import { NdjsonParser, type StreamParser } from './stream-parser.js';
 
@@ -27,6 +27,8 @@ interface ItemSource {
 
 /** The items of a stream, read only as fast as they are consumed. Leaving the loop ends the request. */
 export function readItems(source: ItemSource): AsyncIterableIterator<unknown> {
+  const progress = source.call.get(EVENT_PROGRESS);
+  if (progress) progress.parsing ||= mediaTypeOf(source.contentType) === EVENT_STREAM_TYPE;
   const items = generate(source);
   return {
     next: () => items.next(),
@@ -66,6 +68,8 @@ async function* generate(source: ItemSource): AsyncGenerator<unknown> {
       }
     }
   } catch (error) {
+    const progress = call.get(EVENT_PROGRESS);
+    if (progress) progress.failure = error;
     if (!(error instanceof InvalidValueError)) throw source.mapError(error);
     const cure = bytes && events ? " (use responseType 'events' for data that is text)" : '';
     throw source.mapError(decodeError(call, source.status, error.message + cure, bytes));
@@ -90,9 +94,10 @@ async function* batches(source: ItemSource): AsyncIterable<Iterable<RawItem>> {
 function parserFor({ call, contentType, type }: ItemSource): StreamParser<RawItem> {
   const mediaType = mediaTypeOf(contentType);
   const { maxItemSize } = call.settings;
-  if (mediaType === EVENT_STREAM_TYPE) return new EventParser(maxItemSize, mediaType);
+  const progress = call.get(EVENT_PROGRESS);
+  if (mediaType === EVENT_STREAM_TYPE) return new EventParser(maxItemSize, mediaType, progress);
   if (type === 'items' && isNdjson(mediaType)) return new NdjsonParser(maxItemSize);
-  return new SniffingParser(maxItemSize, mediaType, type);
+  return new SniffingParser(maxItemSize, mediaType, type, progress);
 }
 
 /** Feeds a parser UTF-8, also when a byte-order mark or the charset says that the body is UTF-16. */

@@ -6,6 +6,7 @@ import {
 } from 'eventsource-parser';
 import { InvalidValueError } from '../../errors/coapi-error.js';
 import { EVENT_STREAM_TYPE } from '../codec/media-type.js';
+import { ContextKey } from '../context.js';
 import { itemTooLarge, type StreamParser } from './stream-parser.js';
 
 /** A server-sent event. */
@@ -16,6 +17,20 @@ export interface ServerSentEvent {
   id?: string;
   data: string;
 }
+
+/** How far an event stream has got, over all its connections. */
+export class EventProgress {
+  /** Nothing until the server has sent an id. */
+  lastId: string | undefined;
+  /** The server's latest `retry:`, in milliseconds. */
+  retry: number | undefined;
+  /** The answer has turned out to be events. */
+  parsing = false;
+  /** Why the latest connection has failed, before any error mapper. */
+  failure: unknown;
+}
+
+export const EVENT_PROGRESS = new ContextKey<EventProgress>('event progress');
 
 /** The data with which OpenAI, and the APIs that follow it, end a stream of JSON. */
 export const END_OF_ITEMS = '[DONE]';
@@ -63,7 +78,6 @@ export class EventParser implements StreamParser<ServerSentEvent> {
   #afterCarriageReturn = false;
   /** The start of the line that has not ended yet. */
   #line = '';
-  #lastId = '';
   #sawBlock = false;
   #sawData = false;
   /** Something that is no event came before any event. */
@@ -72,7 +86,9 @@ export class EventParser implements StreamParser<ServerSentEvent> {
   constructor(
     private readonly maxItemSize: number,
     private readonly mediaType: string,
+    private readonly progress = new EventProgress(),
   ) {
+    progress.parsing = true;
     this.#labelled = mediaType === EVENT_STREAM_TYPE;
     this.#parser = createParser({
       maxBufferSize: maxItemSize > 0 ? maxItemSize + FRAMING : undefined,
@@ -80,6 +96,7 @@ export class EventParser implements StreamParser<ServerSentEvent> {
         this.#blocks.push(block);
         this.#sawData ||= block.data !== '';
       },
+      onRetry: (wait) => (progress.retry = wait),
       onError: (error) => this.#note(error),
     });
   }
@@ -118,12 +135,12 @@ export class EventParser implements StreamParser<ServerSentEvent> {
 
     for (const { event, id: ownId, data: padded } of this.#blocks.splice(0)) {
       this.#sawBlock = true;
-      this.#lastId = ownId ?? this.#lastId;
+      this.progress.lastId = ownId ?? this.progress.lastId;
       if (padded === '') continue;
       const data = padded.slice(0, -1);
       if (this.maxItemSize > 0 && Buffer.byteLength(data) > this.maxItemSize)
         throw itemTooLarge(this.maxItemSize);
-      const id = this.#lastId || ownId;
+      const id = this.progress.lastId || ownId;
       yield { ...(event !== undefined && { event }), ...(id !== undefined && { id }), data };
     }
     if (this.#overflowed) throw itemTooLarge(this.maxItemSize);

@@ -1,6 +1,11 @@
 import { InvalidValueError } from '../../errors/coapi-error.js';
 import { JsonArrayParser } from './json-array-parser.js';
-import { EventParser, notEvents, type ServerSentEvent } from './server-sent-event.js';
+import {
+  EventParser,
+  notEvents,
+  type EventProgress,
+  type ServerSentEvent,
+} from './server-sent-event.js';
 import { NdjsonParser, type StreamParser } from './stream-parser.js';
 
 /** An item before it is decoded. */
@@ -21,6 +26,7 @@ export class SniffingParser implements StreamParser<RawItem> {
     private readonly maxItemSize: number,
     private readonly mediaType: string,
     private readonly wanted: 'items' | 'events',
+    private readonly progress?: EventProgress,
   ) {}
 
   feed(chunk: Buffer): Iterable<RawItem> {
@@ -36,7 +42,8 @@ export class SniffingParser implements StreamParser<RawItem> {
   }
 
   #choose(first: string): StreamParser<RawItem> {
-    if (START_OF_EVENTS.includes(first)) return new EventParser(this.maxItemSize, this.mediaType);
+    if (START_OF_EVENTS.includes(first))
+      return new EventParser(this.maxItemSize, this.mediaType, this.progress);
     if (this.wanted === 'events') throw notEvents(this.mediaType);
     if (first === '[') return new JsonArrayParser(this.maxItemSize);
     if (/[{"\dtfn-]/.test(first)) return new UnlabelledLines(this.maxItemSize, first === '{');

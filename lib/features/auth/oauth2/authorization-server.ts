@@ -23,8 +23,10 @@ export abstract class AuthorizationServerApi {
   }
 }
 
-/** The members of an answer; none if it is not a JSON object. */
+/** The members of an answer: a JSON object or, from some servers, a form. */
 export function fieldsOf(body: unknown): Record<string, unknown> {
+  if (typeof body === 'string' && /^(\w+=[^\s&]*&)*(access_token|error)=/.test(body))
+    return Object.fromEntries(new URLSearchParams(body.trim()));
   try {
     return Object(typeof body === 'string' ? JSON.parse(body) : body);
   } catch {
@@ -47,13 +49,15 @@ export interface TokenEndpoint {
   readonly authMethods?: readonly unknown[];
 }
 
-/** Reads the token endpoint from the issuer's metadata. */
+/** Reads the token endpoint from the issuer's metadata. With `mutualTls`, it is the one for that (RFC 8705). */
 export async function discoverEndpoint(
   api: AuthorizationServerApi,
   issuer: string,
+  mutualTls: boolean,
 ): Promise<TokenEndpoint> {
   const metadata = fieldsOf(await readMetadata(api, withoutSlash(issuer)));
-  const { issuer: named, token_endpoint: url } = metadata;
+  const { issuer: named, mtls_endpoint_aliases: aliases } = metadata;
+  const url: unknown = (mutualTls && Object(aliases).token_endpoint) || metadata.token_endpoint;
   const problem = (text: string): TokenError => new TokenError(`the metadata of ${issuer} ${text}`);
   if (typeof named !== 'string') {
     throw problem('is not JSON that names an issuer. Check auth.issuer, or set auth.tokenUrl.');
@@ -72,15 +76,18 @@ export async function discoverEndpoint(
 
 /** OpenID Connect puts the document after the issuer's path, and RFC 8414 before it. */
 async function readMetadata(api: AuthorizationServerApi, issuer: string): Promise<unknown> {
-  try {
-    return await api.metadata(`${issuer}/.well-known/openid-configuration`);
-  } catch (error) {
-    if (!(error instanceof CoApiResponseError) || error.status !== 404) throw error;
-    const { origin, pathname } = new URL(issuer);
-    return api.metadata(
-      `${origin}/.well-known/oauth-authorization-server${withoutSlash(pathname)}`,
-    );
-  }
+  const { origin, pathname } = new URL(issuer);
+  const other = (): Promise<unknown> =>
+    api.metadata(`${origin}/.well-known/oauth-authorization-server${withoutSlash(pathname)}`);
+  return api.metadata(`${issuer}/.well-known/openid-configuration`).then(
+    // A site may answer any path with its login page.
+    (text) => ('issuer' in fieldsOf(text) ? text : other().catch(() => text)),
+    (error: unknown) => {
+      const absent =
+        error instanceof CoApiResponseError && error.status < 500 && error.status !== 429;
+      return absent ? other() : Promise.reject(error);
+    },
+  );
 }
 
 function withoutSlash(url: string): string {

@@ -1,19 +1,29 @@
+import { X509Certificate } from 'node:crypto';
 import type { FeatureContext } from '../../../client/feature-context.js';
 import { InvalidValueError } from '../../../errors/coapi-error.js';
+import { editDistance } from '../../../errors/nearest-name.js';
 import {
   component,
+  expected,
   list,
   oneOf,
+  relaxed,
   secret,
   text,
   type InstanceOrClass,
 } from '../../../schema/leaves.js';
-import { leaf, type Values } from '../../../schema/schema.js';
+import { dictionary, leaf, type Values } from '../../../schema/schema.js';
 import { pemOrFile } from '../../../transport/tls.js';
 import { FieldCheck } from '../field-check.js';
 import { isEndpoint } from './authorization-server.js';
 
-const GRANTS = ['client_credentials', 'refresh_token'] as const;
+/** The grants that have a form of their own, by their names on the wire. */
+export const GRANTS = {
+  client_credentials: 'client_credentials',
+  refresh_token: 'refresh_token',
+  jwt_bearer: 'urn:ietf:params:oauth:grant-type:jwt-bearer',
+  token_exchange: 'urn:ietf:params:oauth:grant-type:token-exchange',
+} as const;
 const AUTH_METHODS = [
   'client_secret_basic',
   'client_secret_post',
@@ -73,8 +83,16 @@ declare module '../auth.js' {
     resource?: string;
     /** `oauth2`: how the client proves who it is. By default it follows from its credentials. */
     authMethod?: AuthMethod;
-    /** `oauth2`: default `client_credentials`. */
-    grant?: (typeof GRANTS)[number];
+    /** `oauth2`: default `client_credentials`. Any other text is sent as the `grant_type`. */
+    grant?: keyof typeof GRANTS | (string & {});
+    /** `oauth2`: more fields for the token request. */
+    parameters?: Readonly<Record<string, string | number | boolean | null>>;
+    /** `oauth2`, with `privateKey`: its certificate, as PEM or a path, for the assertion's `x5t#S256`. */
+    certificate?: string;
+    /** `oauth2`, with the `jwt_bearer` grant: the assertion's `sub`. Default: `clientId`. */
+    subject?: string;
+    /** `oauth2`, with the `jwt_bearer` grant: more claims for the assertion. `null` leaves one out. */
+    claims?: Readonly<Record<string, unknown>>;
     /** `oauth2`, with the `refresh_token` grant: the first refresh token. */
     refreshToken?: string;
     /** `oauth2`, with the `refresh_token` grant: keeps a rotated token across restarts. */
@@ -86,6 +104,31 @@ const endpoint = leaf((value): string => {
   if (isEndpoint(value)) return value;
   throw new InvalidValueError('must be an http or https URL, with no credentials or fragment.');
 });
+
+const grant = leaf((value): string => {
+  const given = text.parse(value);
+  const distanceTo = (names: string[]): number =>
+    Math.min(...names.map((name) => editDistance(relaxed(name), relaxed(given))));
+  const near = Object.entries(GRANTS).find((names) => distanceTo(names) <= 2);
+  if (near && distanceTo(near) === 0) return near[0];
+  if (!near && /^[!-~]+$/.test(given)) return given;
+  const hint = near ? ` Did you mean ${near[0]}?` : '';
+  throw new InvalidValueError(
+    `${expected(`one of ${Object.keys(GRANTS).join(', ')}, or a vendor's own grant`, value).message}${hint}`,
+  );
+});
+
+const certificate = leaf(
+  (value): string => {
+    const pem = pemOrFile.parse(value);
+    try {
+      return new X509Certificate(pem).toString();
+    } catch {
+      throw new InvalidValueError('holds no certificate. Give one as PEM.');
+    }
+  },
+  { secret: true },
+);
 
 export const oauth2Fields = {
   issuer: endpoint,
@@ -100,7 +143,11 @@ export const oauth2Fields = {
   audience: text,
   resource: text,
   authMethod: oneOf(...AUTH_METHODS),
-  grant: oneOf(...GRANTS),
+  grant,
+  parameters: dictionary(secret),
+  certificate,
+  subject: text,
+  claims: dictionary(leaf((value) => value, { secret: true })),
   refreshToken: secret,
   refreshTokenStore: component<InstanceOrClass<RefreshTokenStore>>('save'),
 };
@@ -111,17 +158,24 @@ export function checkOAuth2(auth: OAuth2Settings, context: FeatureContext): void
   const check = new FieldCheck(auth, context);
   const owner = 'auth.type oauth2';
   const { authMethod, grant } = auth;
-  check.goWith('privateKey', ['keyId', 'algorithm', 'assertionAudience']);
+  check.goWith('privateKey', ['keyId', 'algorithm', 'assertionAudience', 'certificate']);
   check.needOne('issuer', 'tokenUrl', owner);
   check.need(['clientId'], owner);
   if (auth.issuer?.includes('?')) check.forbid(['issuer'], 'cannot have a query. Remove it.');
+  const signsGrant = grant === 'jwt_bearer';
+  if (signsGrant) check.need(['privateKey'], 'auth.grant jwt_bearer');
+  else check.forbid(['subject', 'claims'], 'needs auth.grant jwt_bearer. Set it.');
+  if (auth.parameters?.grant_type)
+    check.forbid(['parameters'], 'has a grant_type. Set auth.grant instead.');
   if (authMethod) {
     const proof = authMethod === 'private_key_jwt' ? 'privateKey' : 'clientSecret';
     const used = (field: string): boolean => authMethod !== 'none' && field === proof;
     if (used(proof)) check.need([proof], `auth.authMethod ${authMethod}`);
-    const unused = (['clientSecret', 'privateKey'] as const).filter((field) => !used(field));
+    const unused = (['clientSecret', 'privateKey'] as const).filter(
+      (field) => !used(field) && !(signsGrant && field === 'privateKey'),
+    );
     check.forbid(unused, `is not used by auth.authMethod ${authMethod}. Remove one of them.`);
-  } else {
+  } else if (!signsGrant) {
     check.needOne('clientSecret', 'privateKey', owner);
   }
   if (grant === 'refresh_token') {

@@ -1,14 +1,26 @@
+import { createHash } from 'node:crypto';
 import { identityOf, sharingKey, type FeatureContext } from '../../../client/feature-context.js';
+import type { Step } from '../../../client/feature.js';
+import type { ClientRequest } from '../../../http/client-request.js';
+import { inboundTracking } from '../../../http/context.js';
+import { CACHE_USE } from '../../cache/cache-use.js';
 import { defineAuthType } from '../auth.js';
 import { FieldCheck } from '../field-check.js';
 import { BearerTokenInterceptor } from '../tokens/bearer-token-interceptor.js';
+import {
+  ExpirableToken,
+  toExpirableToken,
+  type ExpirableTokenProvider,
+} from '../tokens/expirable-token.js';
 import {
   CachedExpirableTokenProvider,
   DEFAULT_FETCH_TIMEOUT,
   fetchTimeoutOf,
 } from '../tokens/token-cache.js';
+import { assertionSigner, type SignAssertion } from './assertion.js';
 import { AuthorizationServerApi } from './authorization-server.js';
 import { clientAuthentication } from './client-authentication.js';
+import { grantOf, inboundTokenOf, type Grant } from './grants.js';
 import {
   checkOAuth2,
   oauth2Fields,
@@ -16,52 +28,80 @@ import {
   type RefreshTokenStore,
 } from './oauth2-settings.js';
 import { RefreshTokenGrant } from './refresh-token-grant.js';
-import { clientCredentialsGrant, OAuth2TokenProvider, type Grant } from './token-provider.js';
+import { OAuth2TokenProvider } from './token-provider.js';
+
+/** The limits of a token request, in milliseconds. Those of the API may suit only its own answers. */
+const MIN_TIMEOUT = 10_000;
+const MIN_CONNECT_TIMEOUT = 5000;
 
 /** Tokens from an authorization server. */
 export const oauth2 = defineAuthType({
   type: 'oauth2',
   fields: oauth2Fields,
   check: checkOAuth2,
-  create(settings, context) {
-    const cache = tokenCacheOf(settings, context);
-    const tokens = cache && new BearerTokenInterceptor(cache);
-    return tokens && ((request, next) => tokens.intercept(request, next));
+  create(auth, context) {
+    const sign = auth.privateKey
+      ? new FieldCheck(auth, context).valid('privateKey', () => assertionSigner(auth))
+      : undefined;
+    if (auth.privateKey && !sign) return undefined;
+    const scopes = [auth.scope ?? []].flat().join(' ').match(/\S+/g) ?? [];
+    const holder = holderOf(auth, scopes);
+    const tokens = new BearerTokenInterceptor(
+      tokenCacheOf(auth, { holder, scope: scopes.join(' '), sign }, context),
+    );
+    const step: Step<'attempt'> = (request, next) => tokens.intercept(request, next);
+    // With these two, the settings do not say whose token it is.
+    if (auth.grant === 'token_exchange') inboundTracking.needed = true;
+    return auth.grant === 'token_exchange' || auth.grant === 'refresh_token'
+      ? step
+      : naming(holder, step);
   },
 });
 
-/** The cache of an OAuth2 token, shared by the clients that would make the same token request. */
+/** Stands for what a token request says, and is the same in every process. */
+function holderOf(auth: OAuth2Settings, scopes: readonly string[]): string {
+  const { grant = 'client_credentials', parameters = {}, claims = {} } = auth;
+  return sharingKey('oauth2', [
+    [auth.issuer, auth.tokenUrl, auth.clientId, auth.clientSecret, auth.authMethod, grant],
+    [auth.privateKey, auth.keyId, auth.algorithm, auth.assertionAudience, auth.certificate],
+    [[...new Set(scopes)].sort(), auth.audience, auth.resource, auth.subject],
+    [Object.entries(parameters).sort(), JSON.stringify(claims)],
+  ]);
+}
+
+/** Tells the response cache whose token it is, so that entries outlast it, and serve other processes. */
+function naming(id: string, step: Step<'attempt'>): Step<'attempt'> {
+  return (request, next) => {
+    const use = request.call.get(CACHE_USE);
+    if (!use || request.headers.authorization !== undefined) return step(request, next);
+    return step(request, (signed) => {
+      use.principal = { authorization: signed.headers.authorization!, id };
+      return next(signed);
+    });
+  };
+}
+
+/** The cache of OAuth2 tokens, shared by the clients that would make the same token request. */
 function tokenCacheOf(
   auth: OAuth2Settings,
+  { holder, scope, sign }: { holder: string; scope: string; sign: SignAssertion | undefined },
   context: FeatureContext,
-): CachedExpirableTokenProvider | undefined {
-  const settings = context.settings.values;
+): CachedExpirableTokenProvider {
+  const { tls, transport, connectTimeout = MIN_CONNECT_TIMEOUT } = context.settings.values;
   const { issuer, tokenUrl, audience, resource } = auth;
-  const credentials = { ...auth, clientId: auth.clientId! };
-  const authenticate = new FieldCheck(auth, context).valid('privateKey', () =>
-    clientAuthentication(credentials),
-  );
-  if (!authenticate) return undefined;
-  const scopes = [auth.scope ?? []].flat().join(' ').match(/\S+/g) ?? [];
-  const target = {
-    ...(scopes.length > 0 && { scope: scopes.join(' ') }),
-    ...(audience && { audience }),
-    ...(resource && { resource }),
-  };
   const rotates = auth.grant === 'refresh_token';
-  const grant = rotates ? refreshGrant(auth, context) : clientCredentialsGrant;
+  const grant = rotates ? refreshGrant(auth, context) : grantOf(auth, scope, sign);
   // An answer that is given up may hold the only valid refresh token.
-  const timeout = Math.max(fetchTimeoutOf(context), rotates ? DEFAULT_FETCH_TIMEOUT : 0);
-  const id = sharingKey('oauth2', [
-    [issuer, tokenUrl, auth.clientId, auth.clientSecret, auth.authMethod, identityOf(grant)],
-    [auth.privateKey, auth.keyId, auth.algorithm, auth.assertionAudience],
-    [[...new Set(scopes)].sort(), audience, resource],
+  const timeout = Math.max(fetchTimeoutOf(context), rotates ? DEFAULT_FETCH_TIMEOUT : MIN_TIMEOUT);
+  const certificate = tls?.cert ?? tls?.pfx?.toString('base64');
+  const id = sharingKey(holder, [
+    rotates && identityOf(grant),
     // A token may be bound to the client certificate (RFC 8705).
-    settings.tls?.cert ?? settings.tls?.pfx?.toString('base64'),
+    certificate,
     // A client that checks certificates takes no token that was fetched without the check.
-    settings.tls?.rejectUnauthorized === false,
+    tls?.rejectUnauthorized === false,
     // A transport of the user's own, such as a mock, may not lead to the same server.
-    typeof settings.transport === 'string' ? undefined : identityOf(settings.transport),
+    typeof transport === 'string' ? undefined : identityOf(transport),
   ]);
   return context.shared(id, (owner) => {
     const api = owner.createClient(
@@ -72,13 +112,40 @@ function tokenCacheOf(
         maxResponseSize: '1mb',
         bigIntegers: 'number',
         timeout,
-        ...(rotates && { readTimeout: 0 }),
+        connectTimeout: connectTimeout && Math.max(connectTimeout, MIN_CONNECT_TIMEOUT),
+        readTimeout: 0,
       },
       tokenUrl ?? issuer,
     );
-    const options = { api, issuer, tokenUrl, authenticate, grant, target };
-    return new CachedExpirableTokenProvider(new OAuth2TokenProvider(options), { timeout });
+    const parameters = Object.entries(auth.parameters ?? {}).filter(([, value]) => value !== null);
+    const provider = new OAuth2TokenProvider({
+      ...{ api, issuer, tokenUrl, grant },
+      authenticate: clientAuthentication(auth, sign),
+      target: {
+        ...(scope && { scope }),
+        ...(audience && { audience }),
+        ...(resource && { resource }),
+      },
+      parameters: Object.fromEntries(parameters),
+      mutualTls: certificate !== undefined,
+    });
+    if (auth.grant !== 'token_exchange')
+      return new CachedExpirableTokenProvider(provider, { timeout });
+    const key = (request: ClientRequest): string =>
+      createHash('sha256').update(inboundTokenOf(request)).digest('base64');
+    return new CachedExpirableTokenProvider(endingWithSubject(provider), { timeout, key });
   });
+}
+
+/** A caller whose own token has expired must not go on with the one that it was exchanged for. */
+function endingWithSubject(provider: OAuth2TokenProvider): ExpirableTokenProvider {
+  return {
+    async getToken(request) {
+      const { token, expireAt } = await provider.getToken(request);
+      const subject = toExpirableToken(inboundTokenOf(request!));
+      return new ExpirableToken(token, Math.min(expireAt, subject.expireAt));
+    },
+  };
 }
 
 /** Clients share a refresh token even when their scopes differ: it is valid only once. */

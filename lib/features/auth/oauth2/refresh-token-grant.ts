@@ -2,14 +2,15 @@ import { logger } from '../../../errors/coapi-error.js';
 import { describeFailure } from '../../../errors/redaction.js';
 import { Cancellation, unlessAborted } from '../../../http/cancellation.js';
 import { TokenError } from '../credentials.js';
+import type { Grant } from './grants.js';
 import type { RefreshTokenStore } from './oauth2-settings.js';
-import type { Grant } from './token-provider.js';
 
 /**
  * Holds a refresh token through its rotations. Its uses take turns, because a server that sees a
  * replaced token again revokes the whole grant.
  */
 export class RefreshTokenGrant implements Grant {
+  readonly singleUse = true;
   #current: string | undefined;
   /** What the store is known to hold. After a failed save, that is older than `#current`. */
   #stored: string | undefined;

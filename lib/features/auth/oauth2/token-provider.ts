@@ -1,5 +1,11 @@
-import { CoApiResponseError } from '../../../errors/call-errors.js';
+import {
+  CoApiNetworkError,
+  CoApiResponseError,
+  CoApiTimeoutError,
+} from '../../../errors/call-errors.js';
 import { describeFailure } from '../../../errors/redaction.js';
+import type { ClientRequest } from '../../../http/client-request.js';
+import { retryAfter } from '../../../http/retry-after.js';
 import { TokenError } from '../credentials.js';
 import {
   ExpirableToken,
@@ -13,18 +19,7 @@ import {
   type TokenEndpoint,
 } from './authorization-server.js';
 import { formEncoded, type ClientAuthentication } from './client-authentication.js';
-
-type Form = Readonly<Record<string, string>>;
-type TokenResponse = Record<string, unknown>;
-
-/** A way to ask for a token: it calls `send` with its form fields, and gives the answer. */
-export interface Grant {
-  redeem(send: (form: Form) => Promise<TokenResponse>): Promise<TokenResponse>;
-}
-
-export const clientCredentialsGrant: Grant = {
-  redeem: (send) => send({ grant_type: 'client_credentials' }),
-};
+import type { Form, Grant, TokenResponse } from './grants.js';
 
 export interface OAuth2Options {
   readonly api: AuthorizationServerApi;
@@ -34,47 +29,107 @@ export interface OAuth2Options {
   readonly grant: Grant;
   /** What the token is for: `scope`, `audience`, `resource`. */
   readonly target: Form;
+  /** The user's own fields, which may be secrets. */
+  readonly parameters: Form;
+  /** The client has a certificate. */
+  readonly mutualTls: boolean;
 }
 
 const MAX_QUOTE = 300;
+const ATTEMPTS = 3;
+const TRANSIENT = [408, 429, 502, 503, 504];
+/** The longest first wait before a retry, which doubles, in milliseconds. */
+const BACKOFF = 200;
+/** A longer `Retry-After` is not waited for: calls fail until it is over, or ten minutes are. */
+const MAX_WAIT = 5000;
+const MAX_PAUSE = 600_000;
+
+/** A token request that may succeed if it is made again. */
+class TransientError extends TokenError {}
 
 /** Gets a new token from an authorization server each time that it is asked. */
 export class OAuth2TokenProvider implements ExpirableTokenProvider {
   readonly #options: OAuth2Options;
   #endpoint: TokenEndpoint | undefined;
+  /** The server has asked to be left alone until then. */
+  #pause: { readonly until: number; readonly cause: TokenError } | undefined;
 
   constructor(options: OAuth2Options) {
     this.#options = options;
     if (options.tokenUrl) this.#endpoint = { url: options.tokenUrl };
   }
 
-  async getToken(): Promise<ExpirableToken> {
-    const { api, issuer, grant } = this.#options;
-    const endpoint = (this.#endpoint ??= await discoverEndpoint(api, issuer!));
-    const sentAt = Date.now();
-    return accessTokenOf(await grant.redeem((form) => this.#send(endpoint, form)), sentAt);
+  async getToken(request?: ClientRequest): Promise<ExpirableToken> {
+    const { api, issuer, grant, mutualTls } = this.#options;
+    const endpoint = (this.#endpoint ??= await discoverEndpoint(api, issuer!, mutualTls));
+    for (let attempt = 1, backoff = 0; ; backoff = Math.random() * BACKOFF * 2 ** (attempt++ - 1)) {
+      await this.#waitForTurn(backoff);
+      const sentAt = Date.now();
+      try {
+        const answer = await grant.redeem(
+          (form) => this.#send(endpoint, form),
+          endpoint.url,
+          request,
+        );
+        return accessTokenOf(answer, sentAt);
+      } catch (error) {
+        if (!(error instanceof TransientError) || grant.singleUse || attempt === ATTEMPTS)
+          throw error;
+      }
+    }
+  }
+
+  async #waitForTurn(backoff: number): Promise<void> {
+    const left = (this.#pause?.until ?? 0) - Date.now();
+    if (left > MAX_WAIT) {
+      const { message, code } = this.#pause!.cause;
+      throw new TokenError(
+        `${message}. It is not asked again for ${Math.ceil(left / 1000)} s, as its Retry-After says.`,
+        code,
+      );
+    }
+    const wait = Math.max(left, backoff);
+    if (wait > 0) await new Promise((resolve) => setTimeout(resolve, wait).unref());
   }
 
   async #send(endpoint: TokenEndpoint, grant: Form): Promise<TokenResponse> {
-    const { api, authenticate, target } = this.#options;
+    const { api, authenticate, target, parameters } = this.#options;
     const proof = authenticate(endpoint);
-    const secrets = [...proof.secrets, grant.refresh_token ?? ''].flatMap(spellingsOf);
+    const { refresh_token = '', assertion = '', subject_token = '' } = grant;
+    const given = [
+      refresh_token,
+      assertion,
+      subject_token,
+      ...Object.values(parameters).filter(({ length }) => length > 3),
+    ];
+    const secrets = [...proof.secrets, ...given].flatMap(spellingsOf);
     const quote = (text: unknown): string => describeFailure(text, secrets).slice(0, MAX_QUOTE);
     const refusal = (
       what: string,
       { error, error_description: detail }: TokenResponse,
+      Kind = TokenError,
     ): TokenError => {
       const code = typeof error === 'string' && error ? quote(error) : undefined;
       const said = [code, typeof detail === 'string' && detail && quote(detail)].filter(Boolean);
-      return new TokenError(
-        [`the token endpoint ${endpoint.url} ${what}`, ...said].join(': '),
-        code,
-      );
+      return new Kind([`the token endpoint ${endpoint.url} ${what}`, ...said].join(': '), code);
     };
-    const form = new URLSearchParams({ ...grant, ...target, ...proof.form });
+    const form = new URLSearchParams({ ...grant, ...target, ...proof.form, ...parameters });
     const text = await api.token(endpoint.url, form, proof.authorization).catch((error) => {
-      if (!(error instanceof CoApiResponseError)) throw new TokenError(quote(error));
-      throw refusal(`answered ${error.status}`, fieldsOf(error.body));
+      if (!(error instanceof CoApiResponseError)) {
+        // One that never left has been repeated by the client below.
+        const broken =
+          (error instanceof CoApiNetworkError || error instanceof CoApiTimeoutError) && error.sent;
+        throw new (broken ? TransientError : TokenError)(quote(error));
+      }
+      const transient = TRANSIENT.includes(error.status);
+      const cause = refusal(
+        `answered ${error.status}`,
+        fieldsOf(error.body),
+        transient ? TransientError : TokenError,
+      );
+      const asked = transient ? retryAfter(error.headers) : undefined;
+      if (asked) this.#pause = { until: Date.now() + Math.min(asked, MAX_PAUSE), cause };
+      throw cause;
     });
     const answer = fieldsOf(text);
     // Some servers refuse with a 200.
@@ -95,7 +150,8 @@ function accessTokenOf(answer: Record<string, unknown>, sentAt: number): Expirab
   if (typeof token !== 'string') {
     throw new TokenError("the token endpoint's answer is not JSON with an access_token.");
   }
-  if (String(type ?? 'bearer').toLowerCase() !== 'bearer') {
+  // Apigee writes BearerToken.
+  if (!/^(\w*bearer[\w ]*)?$/i.test(String(type ?? ''))) {
     throw new TokenError("the token endpoint's token_type is not Bearer, the only one supported.");
   }
   // Some servers write the number as text, and some write 0 for a token with no end.

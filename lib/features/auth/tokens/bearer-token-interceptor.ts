@@ -62,9 +62,11 @@ export class BearerTokenInterceptor implements ExchangeInterceptor {
     const cache = this.#cache;
     if (!cache) return sent;
     return sent.then((response) => {
-      if (response.status !== 401 || replayed) return response;
+      if (response.status !== 401) return response;
       // After a redirect the first server has acted on the request, and the 401 is another URL's.
       if (call.attemptOf({ response })?.redirected) return response;
+      if (replayed) cache.trust(token, request);
+      if (replayed || cache.trusts(token, request)) return response;
       cache.evict(token, request);
       if (!request.replayable) return response;
       call.context.set(REPLAYED, true);

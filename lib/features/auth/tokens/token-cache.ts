@@ -44,10 +44,14 @@ export interface TokenCacheOptions {
 interface KeptToken {
   readonly token: ExpirableToken;
   refreshAt: number;
+  /** Until then, a 401 is not taken for this token's fault. */
+  trustedUntil?: number;
 }
 
 export const DEFAULT_FETCH_TIMEOUT = 30_000;
 const MAX_MARGIN_SHARE = 1 / 4;
+/** How long a new token is kept that was refused just as the one before it. */
+const TRUST = 10_000;
 const MIN_REFRESH_PAUSE = 1000;
 const MAX_OPTION = 2 ** 31 - 1;
 const TOKEN_CACHE = Symbol.for('nestjs-coapi:token-cache');
@@ -86,6 +90,18 @@ export class CachedExpirableTokenProvider implements ExpirableTokenProvider {
   evict(token: ExpirableToken, request?: ClientRequest): void {
     const key = this.#keyOf(request);
     if (this.#tokens.get(key)?.token === token) this.#tokens.delete(key);
+  }
+
+  /** @internal The token was fetched after a 401, and has had one too. A third would fare no better. */
+  trust(token: ExpirableToken, request: ClientRequest): void {
+    const kept = this.#tokens.get(this.#keyOf(request));
+    if (kept?.token === token) kept.trustedUntil = Date.now() + TRUST;
+  }
+
+  /** @internal */
+  trusts(token: ExpirableToken, request: ClientRequest): boolean {
+    const kept = this.#tokens.get(this.#keyOf(request));
+    return kept?.token === token && Date.now() < (kept.trustedUntil ?? 0);
   }
 
   /** @internal The kept token, if it is valid. Starts the background refresh when that is due. */

@@ -1,0 +1,57 @@
+import type { ClientRequest } from '../../../http/client-request.js';
+import { INBOUND } from '../../../http/context.js';
+import { TokenError } from '../credentials.js';
+import type { SignAssertion } from './assertion.js';
+import { GRANTS, type OAuth2Settings } from './oauth2-settings.js';
+
+export type Form = Readonly<Record<string, string>>;
+export type TokenResponse = Record<string, unknown>;
+
+/** A way to ask for a token: it calls `send` with its form fields, and gives the answer. */
+export interface Grant {
+  /** A request that may have arrived must not be sent again. */
+  readonly singleUse?: boolean;
+  redeem(
+    send: (form: Form) => Promise<TokenResponse>,
+    endpoint: string,
+    request: ClientRequest | undefined,
+  ): Promise<TokenResponse>;
+}
+
+/** Any grant but that of a refresh token, which has a state. */
+export function grantOf(
+  settings: OAuth2Settings,
+  scope: string,
+  sign: SignAssertion | undefined,
+): Grant {
+  const { grant = GRANTS.client_credentials, subject, claims } = settings;
+  if (grant === 'jwt_bearer') {
+    // Google reads the scopes from the assertion alone.
+    const own = { ...(subject && { sub: subject }), ...(scope && { scope }), ...claims };
+    return {
+      redeem: (send, endpoint) =>
+        send({ grant_type: GRANTS.jwt_bearer, assertion: sign!(endpoint, own) }),
+    };
+  }
+  if (grant !== 'token_exchange') return { redeem: (send) => send({ grant_type: grant }) };
+  return {
+    redeem: (send, _endpoint, request) =>
+      send({
+        grant_type: GRANTS.token_exchange,
+        subject_token: inboundTokenOf(request!),
+        subject_token_type: 'urn:ietf:params:oauth:token-type:access_token',
+      }),
+  };
+}
+
+/** The bearer token of the request that the app is serving. */
+export function inboundTokenOf({ call }: ClientRequest): string {
+  const inbound = call.get(INBOUND);
+  const token = /^bearer +(\S+)$/i.exec(inbound?.headers.authorization ?? '')?.[1];
+  if (token) return token;
+  throw new TokenError(
+    inbound
+      ? 'auth.grant is token_exchange, but the inbound request has no bearer token. Guard the route.'
+      : 'auth.grant is token_exchange, but the call was not made while serving an HTTP request. Use a client with another grant.',
+  );
+}

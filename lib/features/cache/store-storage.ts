@@ -1,0 +1,115 @@
+import { randomUUID } from 'node:crypto';
+import type { Lazy } from '../../client/components.js';
+import { DOWN, type OutageGuard } from '../redis/outage-guard.js';
+import type { Redis } from '../redis/redis.js';
+import { digestOf } from './cache-key.js';
+import { seal, unseal } from './entry-format.js';
+import type { Entry } from './entry.js';
+import type { Found, Storage } from './storage.js';
+
+/** Where a cache keeps its entries: a Keyv, or anything of that shape. Each method may be async. */
+export interface CacheStore {
+  get(key: string): unknown;
+  /** `ttl` is in milliseconds. */
+  set(key: string, value: string, ttl: number): unknown;
+  delete(key: string): unknown;
+}
+
+export function redisStore(redis: Redis): CacheStore {
+  return {
+    get: (key) => redis.send('GET', key),
+    set: (key, value, ttl) => redis.send('SET', key, value, 'PX', ttl),
+    delete: (key) => redis.send('DEL', key),
+  };
+}
+
+/** How long a generation lasts before any entry needs it, in milliseconds. */
+const FIRST_LIFE = 300_000;
+const MAX_OWED = 10_000;
+
+const entryKey = (fingerprint: string): string => `coapi:cache:${digestOf(`id ${fingerprint}`)}`;
+const generationKey = (resource: string): string => `coapi:cache:path:${resource}`;
+
+/** Entries in a store that processes may share. A generation is stored as `v1.<id>.<end>`. */
+export class StoreStorage implements Storage {
+  /** The invalidations that an outage has kept from the store. */
+  readonly #owed = new Set<string>();
+  #listening = false;
+
+  constructor(
+    private readonly store: Lazy<CacheStore>,
+    private readonly guard: OutageGuard,
+    private readonly maxSize: number,
+  ) {}
+
+  find(resource: string, fingerprint: string): Promise<Found | undefined> {
+    return this.#use(async (store) => {
+      const [stored, current] = await Promise.all([
+        store.get(entryKey(fingerprint)),
+        generationIn(store, resource),
+      ]);
+      const entry = unseal(stored, fingerprint);
+      const generation =
+        current?.id ?? (await setGeneration(store, resource, randomUUID(), FIRST_LIFE));
+      return { entry: entry?.generation === generation ? entry : undefined, generation };
+    });
+  }
+
+  save(resource: string, fingerprint: string, entry: Entry, life: number): Promise<unknown> {
+    if (entry.body.length > this.maxSize) return this.remove(fingerprint);
+    return this.#use(async (store) => {
+      const current = await generationIn(store, resource);
+      if (current?.id !== entry.generation) return;
+      // Twice as long, so that few entries have to write it, and risk undoing an invalidation.
+      const outlives = Date.now() + life > current.end;
+      await Promise.all([
+        outlives && setGeneration(store, resource, current.id, Math.min(2 * life, 2 ** 31 - 1)),
+        store.set(entryKey(fingerprint), seal(entry, fingerprint), life),
+      ]);
+    });
+  }
+
+  remove(fingerprint: string): Promise<unknown> {
+    return this.#use(async (store) => store.delete(entryKey(fingerprint)));
+  }
+
+  async invalidate(resource: string): Promise<void> {
+    const done = await this.#use(
+      async (store) => (await store.delete(generationKey(resource)), true),
+    );
+    if (!done && this.#owed.size < MAX_OWED) this.#owed.add(resource);
+  }
+
+  async #use<T>(action: (store: CacheStore) => Promise<T>): Promise<T | undefined> {
+    const store = this.store.value;
+    // Keyv tells of a failure by an event, and gives what it gives for a miss.
+    if (!this.#listening) Object(store).on?.('error', (error: unknown) => this.guard.fail(error));
+    this.#listening = true;
+    const result = await this.guard.run(async () => {
+      const owed = [...this.#owed];
+      await Promise.all(owed.map((resource) => store.delete(generationKey(resource))));
+      for (const resource of owed) this.#owed.delete(resource);
+      return action(store);
+    });
+    return result === DOWN ? undefined : result;
+  }
+}
+
+async function generationIn(
+  store: CacheStore,
+  resource: string,
+): Promise<{ id: string; end: number } | undefined> {
+  const stored = await store.get(generationKey(resource));
+  const [, id, end] = /^v1\.([\w-]+)\.(\d+)$/.exec(typeof stored === 'string' ? stored : '') ?? [];
+  return id ? { id, end: Number(end) } : undefined;
+}
+
+async function setGeneration(
+  store: CacheStore,
+  resource: string,
+  id: string,
+  life: number,
+): Promise<string> {
+  await store.set(generationKey(resource), `v1.${id}.${Date.now() + life}`, life);
+  return id;
+}

@@ -1,0 +1,76 @@
+import { Readable } from 'node:stream';
+import { defineFeature, type Step } from '../../client/feature.js';
+import type { ClientRequest } from '../../http/client-request.js';
+import { asBoolean, integer } from '../../schema/leaves.js';
+import { leaf, type Schema } from '../../schema/schema.js';
+import type { LayerValue } from '../../settings/resolved-settings.js';
+import { Queue } from '../limits/queue.js';
+import { limitsOf } from '../limits/shared-limits.js';
+
+declare module '../../client/client-settings.js' {
+  interface ClientSettings {
+    /** Attempts in flight, of all that are under the layer that sets it. The others wait. */
+    maxConcurrent?: number | false;
+  }
+}
+
+declare module '../../contract/exchange-options.js' {
+  interface ExchangeOptions {
+    /** Attempts in flight, besides the limits of the client and its group. `false` lifts those. */
+    maxConcurrent?: number | false;
+  }
+}
+
+const schema = leaf((value) => (asBoolean(value) === false ? false : integer(1).parse(value)));
+
+/** Has an attempt wait for a place under each of its limits, the narrowest first. */
+export const maxConcurrent = defineFeature({
+  key: 'maxConcurrent',
+  schema: schema as Schema as Schema<LayerValue<number>[]>,
+  scope: 'method',
+  stage: 'attempt',
+  layered: true,
+  create(context) {
+    const limitOf = limitsOf(context, 'maxConcurrent', (size: number) => new Semaphore(size));
+    return (layers) => stepFor(layers.map(limitOf).reverse());
+  },
+});
+
+function stepFor(semaphores: readonly Semaphore[]): Step<'attempt'> {
+  return async (request, next) => {
+    let held = 0;
+    const release = (): void => semaphores.slice(0, held).forEach((each) => each.release());
+    try {
+      for (; held < semaphores.length; held++) {
+        const waiting = semaphores[held]!.acquire(request);
+        if (waiting) await waiting;
+      }
+      const response = await next(request);
+      const { body } = response;
+      if (!(body instanceof Readable) || body.closed) release();
+      else body.once('close', release);
+      return response;
+    } catch (error) {
+      release();
+      throw error;
+    }
+  };
+}
+
+class Semaphore {
+  readonly #queue = new Queue<void>();
+
+  constructor(private free: number) {}
+
+  /** Gives a Promise if the request has to wait. */
+  acquire(request: ClientRequest): Promise<void> | undefined {
+    if (this.free === 0) return this.#queue.join(request);
+    this.free--;
+    return undefined;
+  }
+
+  release(): void {
+    if (this.#queue.first) this.#queue.first.admit();
+    else this.free++;
+  }
+}

@@ -1,0 +1,141 @@
+import { defineFeature } from '../../client/feature.js';
+import type { ClientRequest } from '../../http/client-request.js';
+import type { ClientResponse, ExchangeHandler } from '../../http/interceptor.js';
+import { retryAfter } from '../../http/retry-after.js';
+import { integer, period, type Duration } from '../../schema/leaves.js';
+import { section, type Output, type Schema } from '../../schema/schema.js';
+import type { LayerValue } from '../../settings/resolved-settings.js';
+import { limitsOf } from '../limits/shared-limits.js';
+import { redisAt, redisUrl } from '../redis/redis.js';
+import { graceOf, RateWindow, type Slot } from './rate-window.js';
+import { RedisWindow } from './redis-window.js';
+
+/** How many attempts may leave in a time. All that are under the layer that sets it share it. */
+export interface RateLimitSettings {
+  /** Attempts in any window of `per`. */
+  limit?: number;
+  /** Default `1s`. */
+  per?: Duration;
+  /** The URL of a Redis, through which all processes share the limit. */
+  redis?: string;
+}
+
+declare module '../../client/client-settings.js' {
+  interface ClientSettings {
+    /** Off by default. A number is short for `limit`. */
+    rateLimit?: RateLimitSettings | number | false;
+  }
+}
+
+declare module '../../contract/exchange-options.js' {
+  interface ExchangeOptions {
+    /** Holds besides the limits of the client and its group. `false` lifts those. */
+    rateLimit?: RateLimitSettings | number | false;
+  }
+}
+
+const schema = section<RateLimitSettings>()(
+  { limit: integer(1), per: period, redis: redisUrl },
+  { switchable: true, shorthand: 'limit' },
+);
+
+type Settings = Exclude<Output<typeof schema>, false>;
+
+/** The local window keeps the order, and holds alone while Redis is down. */
+interface Limit {
+  readonly local: RateWindow;
+  readonly shared: RedisWindow | undefined;
+}
+
+/** An attempt's slots under one limit. */
+interface Permit extends Limit {
+  readonly slot: Slot;
+  id?: string;
+}
+
+/** Has an attempt wait for its turn under each of its limits, the narrowest first. */
+export const rateLimit = defineFeature({
+  key: 'rateLimit',
+  schema: schema as Schema as Schema<LayerValue<Settings>[]>,
+  scope: 'method',
+  stage: 'attempt',
+  layered: true,
+  create(context) {
+    const limitOf = limitsOf(
+      context,
+      'rateLimit',
+      ({ limit, per = 1000, redis: url }: Settings, name): Limit => {
+        const rate = { limit: limit!, per };
+        const redis =
+          url === undefined ? undefined : redisAt(url, context, context.nameOf('redis'));
+        return { local: new RateWindow(rate), shared: redis && new RedisWindow(redis, name, rate) };
+      },
+    );
+    const hasOwnOrigin = context.settings.values.baseUrl !== undefined;
+    return (layers) => {
+      // A layer may give only `per` or `redis`, for those over it.
+      const limits = layers
+        .filter(({ value }) => value.limit)
+        .map(limitOf)
+        .reverse();
+      if (limits.length === 0)
+        return void context.report(
+          `${context.nameOf('limit')} is missing. Set it to the number of attempts.`,
+        );
+      return async (request, next) => {
+        const permits = await acquire(limits, request);
+        const response = await send(permits, request, next);
+        const foreign = request.crossOrigin && hasOwnOrigin;
+        const pause = response.status === 429 && !foreign && retryAfter(response.headers);
+        for (const { local, shared } of pause ? limits : []) {
+          local.pause(pause as number);
+          shared?.pause(pause as number);
+        }
+        return response;
+      };
+    };
+  },
+});
+
+async function acquire(limits: readonly Limit[], request: ClientRequest): Promise<Permit[]> {
+  const permits: Permit[] = [];
+  try {
+    for (const limit of limits)
+      permits.push({ ...limit, slot: await limit.local.acquire(request) });
+    // Last, as a slot in Redis runs out while it is held.
+    for (const [at, permit] of permits.entries()) {
+      if (!permit.shared) continue;
+      permit.id = await permit.shared.acquire(request);
+      for (const { shared, id, local } of permits.slice(0, at))
+        if (id) shared!.settle(id, graceOf(local.rate) + local.rate.per);
+    }
+    request.call.throwIfAborted();
+    request.state.signal?.throwIfAborted();
+    return permits;
+  } catch (error) {
+    for (const { local, shared, slot, id } of permits) {
+      local.cancel(slot);
+      if (id) shared!.settle(id, 0);
+    }
+    throw error;
+  }
+}
+
+async function send(
+  permits: readonly Permit[],
+  request: ClientRequest,
+  next: ExchangeHandler,
+): Promise<ClientResponse> {
+  const leftAt = performance.now();
+  for (const { local, slot } of permits)
+    local.settle(slot, leftAt + graceOf(local.rate) + local.rate.per);
+  try {
+    return await next(request);
+  } finally {
+    const now = performance.now();
+    for (const { local, shared, slot, id } of permits) {
+      local.settle(slot, Math.min(slot.freeAt, now + local.rate.per));
+      if (id) shared!.settle(id, slot.freeAt - now);
+    }
+  }
+}

@@ -1,0 +1,114 @@
+import type { ClientRequest } from '../../http/client-request.js';
+import { Queue, tooLate } from '../limits/queue.js';
+
+/** So many attempts in any `per` milliseconds. */
+export interface Rate {
+  readonly limit: number;
+  readonly per: number;
+}
+
+/** One attempt's place in a window. Times are by `performance.now()`. */
+export interface Slot {
+  /** When another attempt may have it. Infinity until this one has left. */
+  freeAt: number;
+}
+
+/**
+ * A server counts a request when it arrives, which is somewhere between its leaving and its answer.
+ * So its window starts at the answer, or this long after it has left if that is sooner.
+ */
+export function graceOf({ per }: Rate): number {
+  return Math.min(per / 4, 1000);
+}
+
+export function describeRate({ limit, per }: Rate): string {
+  return `the rateLimit of ${limit} in ${per} ms is used up`;
+}
+
+export const HELD_BACK = 'the server has answered 429 and asked for a pause';
+
+/** The attempts of this process under one rate limit. It has a timer only while some wait. */
+export class RateWindow {
+  /** The oldest first, from `#head` on. */
+  #slots: Slot[] = [];
+  #head = 0;
+  #pausedUntil = 0;
+  #timer: NodeJS.Timeout | undefined;
+  readonly #queue = new Queue<Slot>(() => clearTimeout(this.#timer));
+
+  constructor(readonly rate: Rate) {}
+
+  /** A slot, now or in its turn. Throws if that cannot come before the call's deadline. */
+  acquire(request: ClientRequest): Slot | Promise<Slot> {
+    const now = performance.now();
+    const { size } = this.#queue;
+    if (size === 0 && this.#readyAt(now) <= now) return this.#take();
+    if (this.#earliestTurn(size, now) >= request.call.deadline) throw this.#refusal(request, now);
+    const turn = this.#queue.join(request);
+    if (size === 0) this.#serve();
+    return turn;
+  }
+
+  /** Sets when a slot is free again. */
+  settle(slot: Slot, freeAt: number): void {
+    slot.freeAt = freeAt;
+    if (this.#queue.size > 0 && slot === this.#slots[this.#head]) this.#serve();
+  }
+
+  /** Gives back a slot whose attempt will not leave. */
+  cancel(slot: Slot): void {
+    const at = this.#slots.lastIndexOf(slot);
+    if (at >= this.#head) this.#slots.splice(at, 1);
+    this.#serve();
+  }
+
+  /** Holds all attempts back. Those that cannot wait so long fail now. */
+  pause(milliseconds: number): void {
+    const now = performance.now();
+    // The 429s of one burst ask for nearly the same.
+    const news = now + milliseconds > this.#pausedUntil + 100;
+    this.#pausedUntil = Math.max(this.#pausedUntil, now + milliseconds);
+    let position = 0;
+    for (const waiter of news ? this.#queue : []) {
+      if (this.#earliestTurn(position, now) < waiter.request.call.deadline) position++;
+      else waiter.refuse(this.#refusal(waiter.request, now));
+    }
+  }
+
+  readonly #serve = (): void => {
+    clearTimeout(this.#timer);
+    for (let waiter; (waiter = this.#queue.first);) {
+      const now = performance.now();
+      const wait = this.#readyAt(now) - now;
+      if (wait <= 0) waiter.admit(this.#take());
+      else return void (this.#timer = setTimeout(this.#serve, Math.min(Math.ceil(wait), 2 ** 30)));
+    }
+  };
+
+  #readyAt(now: number): number {
+    while ((this.#slots[this.#head]?.freeAt ?? Infinity) <= now) this.#head++;
+    if (this.#head > 32 && this.#head > this.#slots.length / 2)
+      [this.#slots, this.#head] = [this.#slots.slice(this.#head), 0];
+    const full = this.#slots.length - this.#head >= this.rate.limit;
+    return Math.max(this.#pausedUntil, full ? this.#slots[this.#head]!.freeAt : 0);
+  }
+
+  #take(): Slot {
+    const slot = { freeAt: Infinity };
+    this.#slots.push(slot);
+    return slot;
+  }
+
+  /** For the waiter that has `position` others before it, if all are answered at once. */
+  #earliestTurn(position: number, now: number): number {
+    const { limit, per } = this.rate;
+    const unused = limit - (this.#slots.length - this.#head);
+    const index = (position % limit) - unused;
+    const freeAt = index < 0 ? now : Math.min(this.#slots[this.#head + index]!.freeAt, now + per);
+    return Math.max(now, freeAt, this.#pausedUntil) + Math.floor(position / limit) * per;
+  }
+
+  #refusal(request: ClientRequest, now: number): Error {
+    return tooLate(request, now < this.#pausedUntil ? HELD_BACK : describeRate(this.rate));
+  }
+}

@@ -1,0 +1,114 @@
+import { randomUUID } from 'node:crypto';
+import type { ClientRequest } from '../../http/client-request.js';
+import { Queue, tooLate } from '../limits/queue.js';
+import { DOWN } from '../redis/outage-guard.js';
+import type { Redis } from '../redis/redis.js';
+import { describeRate, graceOf, HELD_BACK, type Rate } from './rate-window.js';
+
+// A sorted set holds the slots by the time at which each is free. Only Redis's own clock is used.
+
+const NOW = "local t = redis.call('TIME') local now = t[1] * 1000 + t[2] / 1000 ";
+
+/** Gives 0 for a slot, else the milliseconds until one is free; negative during a pause. */
+const ACQUIRE = `${NOW}
+local paused = redis.call('PTTL', KEYS[2])
+if paused > 0 then return -paused end
+redis.call('ZREMRANGEBYSCORE', KEYS[1], '-inf', now)
+if redis.call('ZCARD', KEYS[1]) >= tonumber(ARGV[2]) then
+  return math.ceil(redis.call('ZRANGE', KEYS[1], 0, 0, 'WITHSCORES')[2] - now)
+end
+redis.call('ZADD', KEYS[1], now + ARGV[3], ARGV[1])
+redis.call('PEXPIRE', KEYS[1], 2 * ARGV[3])
+return 0`;
+
+const SETTLE = `${NOW} return redis.call('ZADD', KEYS[1], now + ARGV[2], ARGV[1]) + redis.call('PEXPIRE', KEYS[1], ARGV[3])`;
+
+const PAUSE = `if redis.call('PTTL', KEYS[2]) < tonumber(ARGV[1]) then
+  redis.call('SET', KEYS[2], 1, 'PX', ARGV[1])
+end`;
+
+/** The least wait before Redis is asked again, in milliseconds. */
+const POLL = 20;
+
+/** The attempts of all processes under one rate limit. While Redis is down, it lets all through. */
+export class RedisWindow {
+  readonly #keys: string[];
+  readonly #queue = new Queue<string | undefined>(() => this.#wake?.());
+  #wake: (() => void) | undefined;
+  #serving = false;
+
+  constructor(
+    private readonly redis: Redis,
+    name: string,
+    private readonly rate: Rate,
+  ) {
+    const key = `coapi:rate:{${name}:${rate.limit}/${rate.per}}`;
+    this.#keys = [key, `${key}:pause`];
+  }
+
+  /** The id of a slot; nothing if Redis is down. */
+  async acquire(request: ClientRequest): Promise<string | undefined> {
+    if (this.#queue.size === 0) {
+      const answer = await this.#ask();
+      if (typeof answer !== 'number') return answer;
+    }
+    const turn = this.#queue.join(request);
+    if (!this.#serving) void this.#serve();
+    return turn;
+  }
+
+  /** Sets in how many milliseconds a slot is free again. */
+  settle(id: string, wait: number): void {
+    void this.#run(
+      SETTLE,
+      id,
+      Math.ceil(wait),
+      Math.ceil(2 * (this.rate.per + graceOf(this.rate))),
+    );
+  }
+
+  pause(milliseconds: number): void {
+    if (milliseconds > 0) void this.#run(PAUSE, Math.min(milliseconds, 2 ** 31));
+  }
+
+  /** Only the first in the queue asks, however many wait. */
+  async #serve(): Promise<void> {
+    this.#serving = true;
+    while (this.#queue.size > 0) {
+      const answer = await this.#ask();
+      if (typeof answer === 'number') await this.#wait(answer);
+      else if (this.#queue.first) this.#queue.first.admit(answer);
+      else if (answer) this.settle(answer, 0);
+    }
+    this.#serving = false;
+  }
+
+  async #wait(answer: number): Promise<void> {
+    // An answer may free the slot sooner.
+    const wait = answer < 0 ? -answer : answer - graceOf(this.rate);
+    const turn = performance.now() + wait;
+    for (const { request, refuse } of this.#queue) {
+      if (turn >= request.call.deadline)
+        refuse(tooLate(request, answer < 0 ? HELD_BACK : describeRate(this.rate)));
+    }
+    if (this.#queue.size === 0) return;
+    let timer: NodeJS.Timeout | undefined;
+    await new Promise<void>(
+      (resolve) =>
+        (timer = setTimeout((this.#wake = resolve), Math.min(Math.max(wait, POLL), 2 ** 30))),
+    );
+    clearTimeout(timer);
+  }
+
+  /** A slot's id, the script's answer if there is none, or nothing. */
+  async #ask(): Promise<string | number | undefined> {
+    const id = randomUUID();
+    const { limit, per } = this.rate;
+    const answer = await this.#run(ACQUIRE, id, limit, Math.ceil(per + graceOf(this.rate)));
+    return answer === DOWN ? undefined : Number(answer) || id;
+  }
+
+  #run(script: string, ...args: (string | number)[]): Promise<unknown> {
+    return this.redis.guard.run(() => this.redis.send('EVAL', script, 2, ...this.#keys, ...args));
+  }
+}

@@ -1,0 +1,96 @@
+import { readFileSync } from 'node:fs';
+import { jest } from '@jest/globals';
+import { Global, Module } from '@nestjs/common';
+import Keyv from 'keyv';
+import { stopClock } from '../auth/support.js';
+import { inTurn, never, scripted, settle, useFakeClock } from '../resilience/support.js';
+import { captureLogs, clientOf, startApp } from '../support/app.js';
+import { deadUrl } from '../support/server.js';
+import { cached, control, counting, PricesApi } from './support.js';
+
+const FRESH = 'max-age=60';
+
+it('serves another client, and tells it of a write', async () => {
+  const { api, connect } = await cached(counting(FRESH), { cache: { store: new Keyv() } });
+  const other = connect();
+  expect([await api.get(), await other.get()]).toEqual([1, 1]);
+  await other.send('PUT');
+  expect([await api.get(), await other.get()]).toEqual([3, 3]);
+});
+
+it("takes a provider's token", async () => {
+  const stored = new Map();
+  const providers = [{ provide: 'STORE', useValue: new Keyv({ store: stored }) }];
+
+  @Global()
+  @Module({ providers, exports: ['STORE'] })
+  class StoreModule {}
+
+  const { server } = await cached(counting(FRESH));
+  const apis = [{ api: PricesApi, baseUrl: server.url, cache: { store: 'STORE' } }];
+  await (await startApp({ apis }, { imports: [StoreModule] })).get(PricesApi).get();
+  expect(stored.size).toBe(2);
+});
+
+it.each([
+  ['of a later version', (value) => value.replace('v1.', 'v2.')],
+  ['cut short', (value) => value.slice(0, 60)],
+  ['not text', () => ({ a: 1 })],
+])('takes an entry that is %s for a miss', async (_name, spoil) => {
+  const store = new Map();
+  const { api } = await cached(counting(FRESH), { cache: { store } });
+  await api.get();
+  for (const [key, value] of store) if (!key.includes('path')) store.set(key, spoil(value));
+  expect(await inTurn(2, () => api.get())).toEqual([2, 2]);
+});
+
+it('reads the entries of version 1', async () => {
+  const { at, entries } = JSON.parse(readFileSync('test/cache/version-1.json', 'utf8'));
+  stopClock()(at - Date.now());
+  const transport = scripted(() => ({ status: 200, headers: control(FRESH) }));
+  const store = new Map(entries);
+  const auth = { type: 'bearer', token: 't' };
+  const api = clientOf(PricesApi, { baseUrl: 'http://a.test', transport, auth, cache: { store } });
+  expect(await api.get()).toBe('a.test');
+  expect(transport.requests).toEqual([]);
+});
+
+it('goes on, with one warning, when Redis refuses connections', async () => {
+  const logs = captureLogs();
+  const redis = (await deadUrl()).replace('http://', 'redis://user:hunter2@');
+  const settings = { cache: { store: redis }, rateLimit: { limit: 100, redis } };
+  const { connect } = await cached(counting(FRESH));
+  const api = connect(settings);
+  expect(await inTurn(3, () => api.get())).toEqual([1, 2, 3]);
+  expect(logs).toEqual([expect.stringMatching(/^warn: Redis at 127.* has failed, so calls go on/)]);
+  expect(logs.join()).not.toContain('hunter2');
+});
+
+describe('a store that', () => {
+  beforeEach(useFakeClock);
+
+  it.each([
+    ['fails', () => Promise.reject(new Error('down'))],
+    ['hangs', never],
+  ])('%s fails no call, and learns of the writes that it has missed', async (_name, fault) => {
+    const logs = captureLogs();
+    const map = new Map();
+    let down = false;
+    const method = (name) => (key, value) => (down ? fault() : map[name](key, value));
+    const store = { get: method('get'), set: method('set'), delete: method('delete') };
+    const transport = scripted(() => ({ status: 200, headers: control(FRESH) }));
+    const api = clientOf(PricesApi, { baseUrl: 'http://a.test', transport, cache: { store } });
+    await api.get();
+    down = true;
+    expect(await settle(inTurn(3, () => api.get()))).toEqual(Array(3).fill('a.test'));
+    await settle(api.send('PUT'));
+    down = false;
+    await jest.advanceTimersByTimeAsync(3000);
+    await inTurn(2, () => api.get());
+    expect(transport.requests).toHaveLength(6);
+    expect(logs).toEqual([
+      expect.stringContaining('has failed, so calls go on uncached'),
+      expect.stringContaining('works again'),
+    ]);
+  });
+});
