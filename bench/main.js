@@ -8,6 +8,7 @@ import { measureGenerator } from './generator.js';
 import { benchGrowth } from './growth/index.js';
 import { benchLoading } from './loading/index.js';
 import { benchMemory } from './memory/index.js';
+import { benchOtherApis } from './other-apis/index.js';
 import { drawChart } from './report/chart.js';
 import { isMet, report } from './report/markdown.js';
 import { benchRoutes } from './routes/index.js';
@@ -33,6 +34,7 @@ const PARTS = {
   loading: benchLoading,
   memory: benchMemory,
   streams: benchStreams,
+  'other-apis': benchOtherApis,
   scale: benchScale,
   fleet: benchFleet,
   growth: benchGrowth,
