@@ -16,6 +16,9 @@ const rows = [
   ['module', 'server', 'testing', 'openapi'],
 ];
 
+/** They are built on the public entry points alone. */
+const outside = ['graphql', 'grpc'];
+
 export default tseslint.config(
   { ignores: ['**/dist', '**/target', '**/.cache', 'coverage'] },
   js.configs.recommended,
@@ -34,7 +37,7 @@ export default tseslint.config(
     languageOptions: { parserOptions: { projectService: true } },
     plugins: { imports },
     rules: {
-      'imports/layers': ['error', rows],
+      'imports/layers': ['error', { rows, outside }],
       'imports/circles': 'error',
       // Features add their settings to such interfaces.
       '@typescript-eslint/no-empty-object-type': ['error', { allowInterfaces: 'always' }],

@@ -11,7 +11,7 @@ const config: Config = {
   moduleNameMapper: {
     '^nestjs-coapi$': '<rootDir>/lib/index.ts',
     '^nestjs-coapi/feature$': '<rootDir>/lib/feature.ts',
-    '^nestjs-coapi/testing$': '<rootDir>/lib/testing/index.ts',
+    '^nestjs-coapi/(testing|graphql|grpc)$': '<rootDir>/lib/$1/index.ts',
     '^nestjs-coapi/otel$': '<rootDir>/lib/features/telemetry/otel.ts',
     // Fastify's middleware plugin require()s version 9, an ES module, which Jest on Node 20 cannot.
     '^path-to-regexp$': '<rootDir>/node_modules/path-to-regexp',

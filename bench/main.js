@@ -5,6 +5,7 @@ import { format } from 'prettier';
 import { benchCalls, benchHttp2, benchIntegers } from './calls/index.js';
 import { benchFleet } from './fleet/index.js';
 import { measureGenerator } from './generator.js';
+import { benchGrpc } from './grpc/index.js';
 import { benchGrowth } from './growth/index.js';
 import { benchLoading } from './loading/index.js';
 import { benchMemory } from './memory/index.js';
@@ -29,6 +30,7 @@ async function benchGenerator() {
 const PARTS = {
   calls: benchCalls,
   http2: benchHttp2,
+  grpc: benchGrpc,
   integers: benchIntegers,
   routes: benchRoutes,
   loading: benchLoading,

@@ -32,11 +32,15 @@ function importRule(check) {
 const lib = resolve(import.meta.dirname, '../lib');
 const folderOf = (file) => relative(lib, file).split(sep)[0];
 
-/** An entry point may import any folder, and nothing may import an entry point. */
-function checkLayers(file, target, rows) {
+const ENTRY_POINTS = ['index.ts', 'feature.ts'];
+
+/** An entry point may import any folder. Only the `outside` folders import one, and nothing else. */
+function checkLayers(file, target, { rows, outside }) {
   const [own, other] = [folderOf(file), folderOf(target)];
   const rowOf = (folder) => rows.findIndex((row) => row.includes(folder));
-  if (own === other || own.endsWith('.ts')) return undefined;
+  if (outside.includes(own) && own !== other && !ENTRY_POINTS.includes(other))
+    return `lib/${own} may import only lib/index.ts and lib/feature.ts, as a user's package would.`;
+  if (own === other || own.endsWith('.ts') || outside.includes(own)) return undefined;
   if (rowOf(own) < 0) return `lib/${own} is in no row. Give it one in eslint.config.js.`;
   if (rowOf(other) >= 0 && rowOf(other) < rowOf(own)) return undefined;
   return `lib/${own} may import only from the rows above it: see CONTRIBUTING.md.`;

@@ -22,11 +22,13 @@ export class CallChains {
     private readonly base: Chain,
     /** The settings that a call may give. */
     private readonly names: readonly string[],
+    /** The options of the method's protocol. */
+    private readonly others: readonly string[] = [],
   ) {}
 
   /** Throws an `InvalidValueError` for wrong options. */
   chainFor(options: Options): CallChain {
-    checkNames(options, this.names);
+    checkNames(options, this.others.length > 0 ? [...this.names, ...this.others] : this.names);
     // What is left of a deadline differs from call to call, and no step depends on it.
     const timeout = readTimeout(options.timeout);
     let settings: Options | undefined;

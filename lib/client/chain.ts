@@ -7,6 +7,7 @@ import type { ResolvedSettings } from '../settings/resolved-settings.js';
 import { limitsOf, type ClientValues } from './client-settings.js';
 import type { FeatureContext } from './feature-context.js';
 import type { Feature, ResultStep, Stage, Step } from './feature.js';
+import { underProtocol } from './protocol-exchange.js';
 
 type Settings = ResolvedSettings<ClientValues>;
 type StepFactory = ReturnType<Feature['create']>;
@@ -125,10 +126,11 @@ export class Chain {
         const step = feature.stage === name && (this.#steps[at] as Step<'call'> | undefined);
         return step ? (request) => step(request, next) : next;
       }, last);
-    const network = stage('network', (request) => {
+    const send = underProtocol(this.method.options.protocol, (request) => {
       request.call.requests.push(request);
-      return transport.send(inAttempt(request));
+      return transport.send(request);
     });
+    const network = stage('network', (request) => send(inAttempt(request)));
     const attempt = stage('attempt', (request) =>
       request.call.aborted ? Promise.reject(request.call.reason) : network(inAttempt(request)),
     );

@@ -201,10 +201,15 @@ function createTransport(context: FeatureContext): Transport {
   }
   if (http2 && transport === 'node')
     report(`${nameOf('http2')} needs transport 'undici'. Change one of them.`);
+  const rpc = context.methods.find(({ options }) => options.protocol?.http2);
+  if (rpc && (transport === 'node' || http2 === false)) {
+    const [name, cure] = http2 === false ? ['http2', 'always'] : ['transport', 'undici'];
+    report(`${rpc.label} needs HTTP/2. Set ${nameOf(name)} to ${cure}.`);
+  }
   const problem = tls && tlsProblem(tls);
   if (problem) report(`${nameOf('tls')} ${problem}`);
   const BuiltIn = transport === 'node' ? NodeTransport : UndiciTransport;
-  return app.transport ?? new BuiltIn(values);
+  return app.transport ?? new BuiltIn(rpc ? { ...values, http2: 'always' } : values);
 }
 
 function hasKey(headers: Readonly<Record<string, unknown>> | undefined): boolean {

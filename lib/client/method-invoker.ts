@@ -25,6 +25,7 @@ import type { CallChain, Chain } from './chain.js';
 import type { Components } from './components.js';
 import type { ExchangeMethod } from './exchange-adapter.js';
 import { CALL_HOOKS, type Invocation } from './feature.js';
+import { iterableToo, ProtocolExchange } from './protocol-exchange.js';
 import { compileRequest, type BuildRequest } from './request/request-builder.js';
 import { argumentError, type RequestPlan } from './request/request-plan.js';
 import { compileResultReader, emptyResult, type ResultReader } from './result-reader.js';
@@ -104,7 +105,8 @@ export class MethodInvoker implements ExchangeMethod {
   }
 
   promise(args: readonly unknown[]): Promise<unknown> {
-    return this.#invoke(args, inboundRequests.getStore());
+    const result = this.#invoke(args, inboundRequests.getStore());
+    return this.#sequence && this.method.options.protocol ? iterableToo(result) : result;
   }
 
   observable(args: readonly unknown[]): Observable<unknown> {
@@ -156,7 +158,11 @@ export class MethodInvoker implements ExchangeMethod {
     const options = parameter && (args[parameter.index] as Record<string, unknown> | undefined);
     if (options === undefined || options === null) return chain;
     try {
-      compiled.callChains ??= new CallChains(chain, this.parts.callSettings);
+      compiled.callChains ??= new CallChains(
+        chain,
+        this.parts.callSettings,
+        this.method.options.protocol?.callOptions,
+      );
       return compiled.callChains.chainFor(options);
     } catch (error) {
       if (!(error instanceof InvalidValueError)) throw error;
@@ -210,23 +216,28 @@ export class MethodInvoker implements ExchangeMethod {
     if (subscription?.aborted) call.abort(subscription.reason);
     const cancel = subscription && ((reason: unknown) => call.abort(reason));
     if (cancel) subscription.addListener(cancel);
+    const { protocol } = this.method.options;
+    const exchange = protocol && new ProtocolExchange(protocol, call, args);
     try {
       const draft = (compiled.buildRequest ??= compileRequest(compiled.plan))(args);
       const hooks = call.get(CALL_HOOKS);
       draft.chain = chain.send;
       hooks?.prepare(draft, compiled.plan.defaults.baseUrl);
+      exchange?.write(draft, compiled.plan.contentType);
       const response = await supervisor.run(call, draft.signal, () =>
         sender(call, draft, this.#bodyType),
       );
       if (call.isEmpty(response.status)) return emptyResult(this.method.options, response);
       if (hooks?.read) return hooks.read(call, response);
+      if (exchange) return await exchange.read(response, (error) => this.#map(error));
       if (this.#readResult === undefined) {
         const mapError = (error: unknown): unknown => this.#map(error);
         this.#readResult = compileResultReader(this.method.options, mapError) ?? null;
       }
       const result = this.#readResult ? this.#readResult(call, response) : response.data;
       return this.method.options.schema ? await result : result;
-    } catch (error) {
+    } catch (cause) {
+      const error = exchange ? exchange.errorOf(cause) : cause;
       call.conclude({ error });
       call.download?.destroy();
       this.#shield(args);

@@ -114,6 +114,7 @@ export function typeName(type: unknown): string {
 }
 
 /** Whether the method's body is a sequence of items or events. */
-export function givesItems({ responseType, paginate }: ExchangeOptions): boolean {
+export function givesItems({ responseType, paginate, protocol }: ExchangeOptions): boolean {
+  if (protocol && responseType === 'stream') return true;
   return responseType === 'items' || responseType === 'events' || Boolean(paginate);
 }

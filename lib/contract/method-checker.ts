@@ -49,6 +49,9 @@ const OPTION_CHECKS: Record<keyof ContractOptions, Check> = {
     value !== true &&
     !(typeof value === 'number' && value >= 1) &&
     'must be true, or a number of tries.',
+  protocol: (value) =>
+    ['write', 'read'].some((name) => typeof Object(value)[name] !== 'function') &&
+    'must have write() and read().',
 };
 
 /** The exchange options that are not settings. */
@@ -82,6 +85,7 @@ export function checkMethod(method: MethodDescription, problems: string[]): void
   };
   checkOptions(method, report);
   checkCombination(method, report);
+  checkProtocol(method, report);
   checkPositions(method, report);
   for (const parameter of method.parameters)
     checkParameter(parameter, method.parameterTypes[parameter.index], report);
@@ -113,9 +117,19 @@ function checkOptions(method: MethodDescription, report: Report): void {
       "reconnect is for a method that gives events. Set responseType to 'events' or 'items', and no returns.",
     );
   }
-  if (options.schema && options.responseType === 'stream') {
+  if (options.schema && options.responseType === 'stream' && !options.protocol) {
     report("a schema cannot check a byte stream. Use responseType 'items', or remove the schema.");
   }
+}
+
+function checkProtocol(method: MethodDescription, report: Report): void {
+  const { protocol, returns = 'body', paginate, reconnect } = method.options;
+  if (!protocol) return;
+  for (const problem of protocol.problems ?? []) report(problem);
+  if (returns !== 'body' || paginate || reconnect)
+    report('its protocol gives the result. Remove returns, paginate and reconnect.');
+  if (hasParameter(method, 'body') || hasParameter(method, 'part'))
+    report('its protocol writes the body. Remove @RequestBody and @RequestPart.');
 }
 
 /** The method's options that are neither the contract's own nor one of `settings`. */

@@ -37,6 +37,7 @@ export async function recordRequest(request: ClientRequest): Promise<RecordedReq
     throw new CoApiArgumentError(reason, request.call.describe(request));
   });
   const { bigIntegers } = request.call.settings.codecs;
+  const { mock } = request.call.method.options.protocol ?? {};
   const [, path, query = ''] = /^(?:[^/]*\/\/[^/?]*)?([^?]*)(?:\?(.*))?$/s.exec(url)!;
   return {
     client: operation.client,
@@ -46,7 +47,9 @@ export async function recordRequest(request: ClientRequest): Promise<RecordedReq
     path: path || '/',
     query: parsePairs(query),
     headers: { ...headers },
-    body: await decode(bytes, new Codecs([], bigIntegers), headers['content-type']),
+    body: await (mock?.decode
+      ? mock.decode(bytes)
+      : decode(bytes, new Codecs([], bigIntegers), headers['content-type'])),
     bytes,
   };
 }

@@ -3,6 +3,7 @@ import { types } from 'node:util';
 import { isObservable, materialize, type ObservableNotification } from 'rxjs';
 import type { ResponseType } from '../contract/exchange-options.js';
 import { InvalidValueError } from '../errors/coapi-error.js';
+import { describeFailure } from '../errors/redaction.js';
 import { asBytes, asChunk, asStream, deriveStream } from '../http/codec/byte-source.js';
 import { encodeJson } from '../http/codec/json-encoder.js';
 import {
@@ -17,6 +18,7 @@ import { dtoOf } from '../http/dto/dto-schema.js';
 import { serialize } from '../http/dto/serializer.js';
 import type { ResponseHeaders } from '../http/headers.js';
 import type { ClientResponse } from '../http/interceptor.js';
+import type { Protocol } from '../http/protocol.js';
 import { encodeEvent } from '../http/stream/server-sent-event.js';
 import type { Declaration } from './stub-target.js';
 
@@ -43,7 +45,9 @@ type Elements = Iterable<unknown> | AsyncIterable<unknown>;
 
 interface Format {
   readonly contentType: string;
-  encode(element: unknown): Buffer;
+  readonly headers?: ResponseHeaders;
+  readonly encode: (element: unknown) => Buffer;
+  readonly end?: string | Uint8Array;
 }
 
 const CHUNKS: Format = { contentType: BYTES_TYPE, encode: encodeChunk };
@@ -51,6 +55,23 @@ const FORMATS: Partial<Record<ResponseType, Format>> = {
   items: { contentType: NDJSON_TYPE, encode: (item) => Buffer.from(`${encodeJson(item)}\n`) },
   events: { contentType: EVENT_STREAM_TYPE, encode: (event) => Buffer.from(encodeEvent(event)) },
 };
+
+function formatOf({ mock }: Protocol): Format {
+  if (!mock) throw new InvalidValueError('its protocol has no mock. Use respond().');
+  const encode = (value: unknown): Buffer => {
+    try {
+      return Buffer.from(mock.encode(value, encodeJson));
+    } catch (error) {
+      throw new InvalidValueError(describeFailure(error));
+    }
+  };
+  return {
+    contentType: String(mock.headers['content-type']),
+    headers: mock.headers,
+    encode,
+    end: mock.end,
+  };
+}
 
 /** Streams and generators that a response has taken. They would give the next one nothing. */
 const spent = new WeakSet<object>();
@@ -60,6 +81,11 @@ export function encodeResult(result: unknown, declaration: Declaration): Buffere
   const { returns = 'body', responseType = 'auto' } = declaration;
   if (types.isPromise(result)) {
     throw new InvalidValueError('the value is a Promise. Await it, or pass a function.');
+  }
+  const { protocol, emptyStatus } = declaration;
+  if (protocol && !(result === undefined && emptyStatus)) {
+    const { headers, encode } = formatOf(protocol);
+    return { ...headOf({ headers }), body: encode(asSent(result, declaration)) };
   }
   const mayBeNothing = returns === 'body' || (returns !== 'void' && declaration.emptyStatus);
   if (result === undefined && mayBeNothing) return { ...encodeResponse({}), nothing: true };
@@ -141,8 +167,10 @@ export function encodeSequence(
   given: StubResponse,
   onInvalid: (error: unknown) => void,
 ): ClientResponse {
-  const format = FORMATS[declaration?.responseType ?? 'stream'] ?? CHUNKS;
-  const head = headOf(given, format.contentType);
+  const { protocol, responseType = 'stream' } = declaration ?? {};
+  const format = protocol ? formatOf(protocol) : (FORMATS[responseType] ?? CHUNKS);
+  const headers = { ...format.headers, ...given.headers };
+  const head = headOf({ ...given, headers }, format.contentType);
   if (format !== CHUNKS && head.headers['content-type'] !== format.contentType) {
     throw new InvalidValueError(
       `stream() writes ${format.contentType}. Leave content-type out, or use respond().`,
@@ -163,6 +191,7 @@ export function encodeSequence(
       }
       yield chunk;
     }
+    if (format.end) yield Buffer.from(format.end);
   }
   return { ...head, body: deriveStream(chunks(), stream ? [stream] : []) };
 }

@@ -17,7 +17,7 @@ registerErrors({ CoApiMockError });
 /** How a method reads its response. */
 export type Declaration = Pick<
   ExchangeOptions,
-  'returns' | 'responseType' | 'schema' | 'emptyStatus' | 'paginate'
+  'returns' | 'responseType' | 'schema' | 'emptyStatus' | 'paginate' | 'protocol'
 >;
 
 /** The requests that a stub is for. */

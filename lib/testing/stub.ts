@@ -29,7 +29,11 @@ type ResultOf<Method> =
   Method extends Returning<Promise<infer Result> | Observable<infer Result>> ? Result : never;
 
 /** What `reply` takes for a method. Nothing fits a method that streams. */
-export type ValueOf<Method> = Buffered<ResultOf<Method>>;
+export type ValueOf<Method> = Written<Buffered<ResultOf<Method>>>;
+
+/** A protobuf message may leave out any of its fields. */
+type Written<T> = T extends { $typeName: string } ? { [K in keyof T]?: WrittenField<T[K]> } : T;
+type WrittenField<T> = T extends (infer Item)[] ? Written<Item>[] : Written<T>;
 
 type Buffered<Result> =
   Result extends AsyncIterable<unknown>
@@ -47,7 +51,7 @@ export type ItemOf<Method> = Streamed<
 type Streamed<Result, Otherwise> = Result extends Readable
   ? string | Uint8Array
   : Result extends AsyncIterable<infer Item>
-    ? Item
+    ? Written<Item>
     : Result extends ResponseEntity<infer Body>
       ? Streamed<Body, never>
       : Otherwise;

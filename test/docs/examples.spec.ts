@@ -23,6 +23,7 @@ not TypeScript
 const markdown = new Map([...pages().map((page) => [page, readPage(page)]), ['x.md', FAULTY_PAGE]]);
 const fileOf = (page) => join(root, `${page}.ts`).replaceAll('\\', '/');
 const sources = new Map([...markdown].map(([page, text]) => [fileOf(page), examplesOf(text)]));
+sources.set(fileOf('docs/users_pb'), readPage('test/grpc/users_pb.ts'));
 
 describe('the examples of the docs', () => {
   let program;

@@ -7,7 +7,8 @@ import { clientOf, startApp, startModule } from '../support/app.js';
 import { json, startServer } from '../support/server.js';
 import { folder, importPage } from './import-page.js';
 
-const { AppModule, PortalApi, cookies, unwrap, hmac, file } = await importPage('extending.md');
+const { AppModule, PortalApi, cookies, unwrap, hmac, file, CalculatorApi } =
+  await importPage('extending.md');
 const { Audited, audited } = await importPage('interceptors.md');
 const account = { user: 'ada', password: 'secret' };
 
@@ -90,4 +91,14 @@ test('the audit of the interceptors page logs each host of a call', async () => 
   await clientOf(Api, { baseUrl: first.url, ...audited }).plain();
   const hosts = [first, target].map(({ port }) => `127.0.0.1:${port}`);
   expect(log.mock.calls).toEqual([['plain', 200, hosts]]);
+});
+
+test('the JSON-RPC protocol writes the request, and reads a result or an error', async () => {
+  const { url } = await startServer(({ body }, response) => {
+    const { method, params } = JSON.parse(body);
+    json(response, params[0] ? { result: -params[0] } : { error: { message: `cannot ${method}` } });
+  });
+  const api = clientOf(CalculatorApi, { baseUrl: url });
+  expect(await api.negate(2)).toBe(-2);
+  await expect(api.negate(0)).rejects.toThrow('cannot negate');
 });

@@ -21,6 +21,8 @@ export function strictProgram(files, sources = new Map()) {
         'nestjs-coapi': [join(root, 'lib/index.ts')],
         'nestjs-coapi/feature': [join(root, 'lib/feature.ts')],
         'nestjs-coapi/testing': [join(root, 'lib/testing/index.ts')],
+        'nestjs-coapi/graphql': [join(root, 'lib/graphql/index.ts')],
+        'nestjs-coapi/grpc': [join(root, 'lib/grpc/index.ts')],
         'nestjs-coapi/otel': [join(root, 'lib/features/telemetry/otel.ts')],
       },
     },

@@ -26,6 +26,7 @@ test.each([
   ['client', "export {}; declare module '../features/auth/auth.js' {}"],
   ['settings', "import '../axios/config.js';"],
   ['module', "import '../index.js';"],
+  ['testing', "import '../grpc/wire.js';"],
 ])('lib/%s may not %s', (folder, text) => {
   expect(lint(`${folder}/new.ts`, text)).toEqual([
     expect.stringContaining(`lib/${folder} may import only from the rows above it`),
@@ -37,6 +38,14 @@ test.each([
   ['new.ts', "import './module/tokens.js'; import 'node:fs';"],
 ])('lib/%s may %s', (file, text) => {
   expect(lint(file, text)).toEqual([]);
+});
+
+test.each([
+  ['grpc', "import type { Call } from '../http/call.js';"],
+  ['graphql', "import '../grpc/wire.js';"],
+])('lib/%s has only the public entry points, and may not %s', (folder, text) => {
+  expect(lint(`${folder}/new.ts`, "import '../index.js'; import '../feature.js';")).toEqual([]);
+  expect(lint(`${folder}/new.ts`, text)).toEqual([expect.stringContaining('may import only')]);
 });
 
 test('a new folder needs a row', () => {

@@ -102,15 +102,24 @@ describe('the tarball in a Nest 11 CommonJS app with the lowest peers', () => {
 
   slow('loads no package of a feature that is off', async () => {
     const files = JSON.parse(await script(app, 'loading.cjs'));
-    const unused = /^(socks|busboy|tinyglobby|jsonwebtoken|http-cache-semantics|http-link-header)\/|^undici\/index\.js$/;
+    const unused =
+      /^(socks|busboy|tinyglobby|jsonwebtoken|http-cache-semantics|http-link-header)\/|^undici\/index\.js$/;
     expect(files.filter((file) => unused.test(file))).toEqual([]);
     expect(files).toContain('nestjs-coapi/dist/cjs/core.js');
   });
 
-  slow('names the packages that DTO classes need', async () => {
-    expect(await script(app, 'without-peers.cjs')).toMatch(
-      /Run npm install class-transformer class-validator\.[^]*Run npm install class-transformer\./,
+  slow('names each optional package that is missing, with its command', async () => {
+    const commands = (await script(app, 'without-peers.cjs')).match(
+      /(?<=Run npm install ).*(?=\.)/g,
     );
+    expect([...new Set(commands)].sort()).toEqual([
+      '@bufbuild/protobuf@2',
+      '@bufbuild/protobuf@2 @connectrpc/connect@2',
+      '@redis/client',
+      'class-transformer',
+      'class-transformer class-validator',
+      'graphql@16',
+    ]);
   });
 
   slow('runs the main job and the test kit under Jest', async () => {

@@ -133,7 +133,12 @@ export function retryPolicyOf(options: MergedRetryOptions): RetryPolicy {
 
 /** Whether a server may get the request twice. */
 export function isIdempotent(request: ClientRequest, { methods }: RetryPolicy): boolean {
-  return methods.includes(request.method) || Boolean(request.headers['idempotency-key']);
+  return methods.includes(request.method) || isMarkedIdempotent(request);
+}
+
+/** By its key or its protocol. Only the caller's key counts: an interceptor may make up a new one for each attempt. */
+export function isMarkedIdempotent({ headers, call }: ClientRequest): boolean {
+  return Boolean(headers['idempotency-key'] || call.method.options.protocol?.idempotent);
 }
 
 /** The wait after the given attempt, with full jitter. */

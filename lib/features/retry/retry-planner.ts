@@ -8,7 +8,12 @@ import { withoutUnhandledRejection } from '../../http/codec/media-type.js';
 import type { ClientResponse } from '../../http/interceptor.js';
 import { retryAfter } from '../../http/retry-after.js';
 import { isRemoteFailure, neverSent } from '../../transport/transport-failure.js';
-import { backoffAfter, type BudgetLimits, type RetryPolicy } from './retry-options.js';
+import {
+  backoffAfter,
+  isMarkedIdempotent,
+  type BudgetLimits,
+  type RetryPolicy,
+} from './retry-options.js';
 
 /** Published on `coapi:retry` when a failed attempt is about to be repeated. */
 export interface RetryMessage {
@@ -133,8 +138,7 @@ export class RetryPlanner {
   #safeToRepeat(result: Result): boolean {
     const { request } = this;
     if (!request.replayable) return false;
-    // Only the caller's key counts: an interceptor may make up a new one for each attempt.
-    if (request.headers['idempotency-key']) return true;
+    if (isMarkedIdempotent(request)) return true;
     const { methods } = this.policy;
     const attempts = request.call.attempts.slice(this.earlier);
     const harmless = (attempt: Attempt): boolean =>

@@ -28,7 +28,9 @@ export function decodeBody(
   codecs: Codecs,
   operation?: Operation,
 ): unknown {
-  if (bytes.length === 0) return undefined;
+  const mayBeEmpty = (): unknown =>
+    type === 'auto' && codecs.find(mediaTypeOf(contentType), 'decode')?.decodesEmpty;
+  if (bytes.length === 0 && !mayBeEmpty()) return undefined;
   if (type === 'bytes') return bytes;
   if (type === 'text') return decodeText(bytes, contentType);
   const mediaType = type === 'json' ? JSON_TYPE : mediaTypeOf(contentType);

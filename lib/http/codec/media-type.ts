@@ -47,6 +47,8 @@ export interface Codec {
   mediaType: string;
   encode?(value: unknown): string | Uint8Array;
   decode?(bytes: Buffer, contentType: string): unknown;
+  /** An empty body is a value too, and not `undefined`. */
+  decodesEmpty?: boolean;
 }
 
 /** What a JSON integer that is not a safe integer becomes. */
@@ -69,7 +71,7 @@ export class Codecs {
   find<K extends 'encode' | 'decode'>(
     mediaType: string,
     ability: K,
-  ): Required<Pick<Codec, K>> | undefined {
+  ): (Codec & Required<Pick<Codec, K>>) | undefined {
     if (mediaType.length > MAX_MEDIA_TYPE_LENGTH) return undefined;
     for (const { pattern, codec } of this.#entries) {
       if (codec[ability] && pattern.test(mediaType))

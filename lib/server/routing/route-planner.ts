@@ -73,6 +73,10 @@ export function planController(
   const warnings: string[] = [];
   for (const method of contract.methods) {
     const report = (reason: string): unknown => problems.push(`${method.label}: ${reason}`);
+    if (method.options.protocol) {
+      report('has a protocol, which a controller cannot serve. Move it to another contract.');
+      continue;
+    }
     // An option may be that of a feature which only the contract's clients have.
     for (const key of unknownOptions(method, settings)) {
       const hint = suggestTypo(key, names);

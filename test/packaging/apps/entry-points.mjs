@@ -8,6 +8,8 @@ for (const entry of [
   'nestjs-coapi/feature',
   'nestjs-coapi/testing',
   'nestjs-coapi/otel',
+  'nestjs-coapi/graphql',
+  'nestjs-coapi/grpc',
 ]) {
   const names = Object.keys(await import(entry));
   assert.notEqual(names.length, 0);

@@ -1,12 +1,24 @@
-// Prints what start-up says of DTO classes where their packages are not installed.
+// Prints what start-up says of DTO classes, GraphQL and gRPC where their packages are not installed.
 const { createClient, GetExchange } = require('nestjs-coapi');
+const { GraphQlExchange } = require('nestjs-coapi/graphql');
+const { grpcContract, protobufCodec } = require('nestjs-coapi/grpc');
 
 class Api {
   get() {}
+  query() {}
 }
 GetExchange('/x', { schema: class User {} })(Api.prototype, 'get');
-try {
-  createClient(Api, { baseUrl: 'http://a.invalid', mode: 'sync', serialize: true });
-} catch (error) {
-  console.log(error.message);
+GraphQlExchange('{ a }')(Api.prototype, 'query');
+const settings = {
+  baseUrl: 'http://a.invalid',
+  mode: 'sync',
+  serialize: true,
+  cache: { store: 'redis://a.invalid' },
+};
+for (const use of [() => createClient(Api, settings), grpcContract, () => protobufCodec({})]) {
+  try {
+    use();
+  } catch (error) {
+    console.log(error.message);
+  }
 }

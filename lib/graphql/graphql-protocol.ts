@@ -1,0 +1,118 @@
+import { Readable, Transform, pipeline } from 'node:stream';
+import type { Protocol, ProtocolCall } from '../feature.js';
+import { CoApiDecodeError, type ClientResponse, type ServerSentEvent } from '../index.js';
+import { CoApiGraphQlError, type GraphQlIssue } from './graphql-error.js';
+import { declaredIn, type Binding, type Operation } from './operation.js';
+
+export const EVENT_STREAM = 'text/event-stream';
+const COMPLETE = 'event: complete\ndata:\n\n';
+
+/** GraphQL over HTTP. A subscription uses the "distinct connections" mode of GraphQL over SSE. */
+export function graphQlProtocol(
+  operation: Operation,
+  bindings: readonly Binding[],
+  select: string | undefined,
+): Protocol {
+  const { kind, query, operationName, problems } = operation;
+  const path = select === undefined ? [] : String(select).split('.');
+  const wrap = (value: unknown): object => ({
+    data: path.reduceRight((inner, key) => ({ [key]: inner }), value),
+  });
+  const shared: Omit<Protocol, 'read'> = {
+    problems,
+    idempotent: kind !== 'mutation',
+    write: ({ args }) => ({ query, operationName, variables: variablesOf(args) }),
+    errorOf({ status, body }, call) {
+      const { errors, data } = Object(body) as { errors?: GraphQlIssue[]; data?: unknown };
+      const fits = Array.isArray(errors) && typeof errors[0]?.message === 'string';
+      return fits ? new CoApiGraphQlError({ status, errors, data }, call) : undefined;
+    },
+  };
+
+  /** `null` is a value of its own, which clears a field. Only `undefined` is left out. */
+  function variablesOf(args: readonly unknown[]): object {
+    const all = bindings.flatMap(({ index, name }) => (name ? [] : entriesOf(args[index])));
+    const named = bindings.flatMap(({ index, name }) => (name ? [[name, args[index]]] : []));
+    const given = [...all, ...named].filter(([, value]) => value !== undefined);
+    // A server would ignore it.
+    const stray = given.find(([name]) => !operation.variables.includes(name as string));
+    if (stray)
+      throw new TypeError(`the document has no $${stray[0]}. ${declaredIn(operation.variables)}`);
+    return Object.fromEntries(given) as object;
+  }
+
+  if (kind !== 'subscription') {
+    return {
+      ...shared,
+      read: ({ status, body }, call) => resultOf(body, path, status, call),
+      mock: {
+        headers: { 'content-type': 'application/json' },
+        encode: (value, toJson) => toJson(wrap(value)),
+      },
+    };
+  }
+  return {
+    ...shared,
+    intercept: (request, next) => next(request).then(asEvents),
+    async *read({ status, body }, call) {
+      for await (const { event, data } of body as AsyncIterable<ServerSentEvent>) {
+        if (event === 'complete') return;
+        if (data && /^(next|message|error)$/.test(event ?? 'next'))
+          yield resultOf(call.parseJson(data), path, status, call);
+      }
+      const reason = 'the subscription has ended without its complete event; subscribe again';
+      throw new CoApiDecodeError(reason, { status }, call.info);
+    },
+    mock: {
+      headers: { 'content-type': EVENT_STREAM },
+      encode: (value, toJson) => `event: next\ndata: ${toJson(wrap(value))}\n\n`,
+      end: COMPLETE,
+    },
+  };
+}
+
+function entriesOf(value: unknown): unknown[][] {
+  if (value === undefined || value === null) return [];
+  const type = Object.prototype.toString.call(value);
+  if (type === '[object Map]') return [...(value as Map<unknown, unknown>)];
+  if (type === '[object Object]') return Object.entries(value);
+  throw new TypeError('a @Variable() with no name takes an object. Pass one, or give it a name.');
+}
+
+function resultOf(
+  body: unknown,
+  path: readonly string[],
+  status: number,
+  call: ProtocolCall,
+): unknown {
+  const refuse = (reason: string): never => {
+    throw new CoApiDecodeError(reason, { status }, call.info);
+  };
+  const { errors: given, data } = Object(body) as { errors?: unknown; data?: unknown };
+  const errors = [given ?? []].flat() as GraphQlIssue[];
+  if (errors.length > 0) throw new CoApiGraphQlError({ status, errors, data }, call);
+  if (typeof data !== 'object' || !data)
+    refuse('the answer has neither data nor errors; check that the URL is a GraphQL endpoint');
+  return path.reduce((part, key) => {
+    if (Array.isArray(part)) refuse(`select looks for ${key} in a list; shorten it`);
+    return part && (part as Record<string, unknown>)[key];
+  }, data);
+}
+
+/** A server may refuse a subscription with a 200 and one JSON answer, which then is its one event. */
+function asEvents(response: ClientResponse): ClientResponse {
+  const { body, headers } = response;
+  if (!(body instanceof Readable) || !/json/i.test(String(headers['content-type'])))
+    return response;
+  const events = new Transform({
+    transform: (chunk: Buffer, _encoding, done) =>
+      done(
+        null,
+        chunk.map((byte) => (byte === 0x0a || byte === 0x0d ? 0x20 : byte)),
+      ),
+    flush: (done) => done(null, `\n\n${COMPLETE}`),
+  });
+  events.push('data: ');
+  pipeline(body, events, () => {});
+  return { ...response, headers: { ...headers, 'content-type': EVENT_STREAM }, body: events };
+}

@@ -1,0 +1,46 @@
+import type { DescMessage, MessageShape } from '@bufbuild/protobuf';
+import type { Code, ConnectError } from '@connectrpc/connect';
+import { registerErrors, type ProtocolCall } from '../feature.js';
+import { CoApiCallError } from '../index.js';
+import { rpc } from './libraries.js';
+
+const MAX_QUOTE = 500;
+const STATUS_FIELD = /^grpc-(status|message|status-details-bin)$/;
+
+/** A call has ended with a status other than OK. Its details and trailers are as received, so no log shows them. */
+export class CoApiGrpcError extends CoApiCallError {
+  /** The status code, as `Code` of @connectrpc/connect and `status` of @grpc/grpc-js have it. */
+  readonly code: Code;
+  readonly #status: ConnectError;
+
+  constructor(status: ConnectError, call: Pick<ProtocolCall, 'info' | 'redact'>) {
+    const name = rpc().connect.codeToString(status.code).toUpperCase();
+    const text = call.redact(status.rawMessage).slice(0, MAX_QUOTE);
+    super(`the status is ${name}${text && `: ${text}`}`, call.info);
+    this.code = status.code;
+    this.#status = status;
+  }
+
+  /** The server's own message. */
+  get rawMessage(): string {
+    return this.#status.rawMessage;
+  }
+
+  /** The details of the status, each with the name of its type and its bytes. */
+  get details(): readonly { readonly type: string; readonly value: Uint8Array }[] {
+    return this.#status.details as { type: string; value: Uint8Array }[];
+  }
+
+  /** The metadata that came with the status, by lower-case name. */
+  get trailers(): Readonly<Record<string, string | undefined>> {
+    const fields = [...this.#status.metadata];
+    return Object.fromEntries(fields.filter(([name]) => !STATUS_FIELD.test(name)));
+  }
+
+  /** The details of this type, decoded. */
+  findDetails<Schema extends DescMessage>(schema: Schema): MessageShape<Schema>[] {
+    return this.#status.findDetails(schema);
+  }
+}
+
+registerErrors({ CoApiGrpcError });

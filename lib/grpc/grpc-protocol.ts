@@ -1,0 +1,180 @@
+import { Readable } from 'node:stream';
+import type { DescMessage, DescMethod, Message } from '@bufbuild/protobuf';
+import type { ConnectError } from '@connectrpc/connect';
+import type { Protocol, ProtocolAnswer, ProtocolCall } from '../feature.js';
+import { CoApiDecodeError, CoApiTimeoutError, type CallOptions } from '../index.js';
+import { CoApiGrpcError } from './grpc-error.js';
+import { rpc } from './libraries.js';
+import { decodeMessage, encodeMessage } from './protobuf.js';
+import { asErrorResponse, failureOfHttp, statedFailure, type Metadata } from './status.js';
+import { envelopesOf, type Wire } from './wire.js';
+
+/** The last argument of a gRPC method. Its `headers` are the request's metadata. */
+export interface GrpcCallOptions extends CallOptions {
+  /** Gets the metadata that the server sends before its messages. */
+  onHeaders?: (headers: Metadata) => void;
+  /** Gets the metadata that ends a successful call. */
+  onTrailers?: (trailers: Metadata) => void;
+}
+
+const optionsOf = ({ args }: ProtocolCall): GrpcCallOptions => args[1] ?? {};
+
+export function streamsResults({ methodKind }: DescMethod): boolean {
+  return methodKind === 'server_streaming' || methodKind === 'bidi_streaming';
+}
+
+/** One method of a service. `ownTimeout` says that its options give it a `timeout`. */
+export function grpcProtocol(
+  method: DescMethod,
+  wire: Wire,
+  { idempotent, ownTimeout }: { idempotent: boolean; ownTimeout: boolean },
+): Protocol {
+  const { input, output, methodKind } = method;
+  const streams = streamsResults(method);
+  const takesStream = methodKind === 'client_streaming' || methodKind === 'bidi_streaming';
+  const encode = (schema: DescMessage, value: unknown): Uint8Array => {
+    const bytes = encodeMessage(schema, value);
+    return wire.framed ? rpc().framing.encodeEnvelope(0, bytes) : bytes;
+  };
+  // As for any stream, the client's own timeout ends with the headers.
+  const timeLeftOf = (call: ProtocolCall): number =>
+    streams && !ownTimeout && optionsOf(call).timeout === undefined ? Infinity : call.timeLeft;
+  const { headers, end } = wire.mock;
+  return {
+    idempotent,
+    http2: wire.http2,
+    callOptions: ['onHeaders', 'onTrailers'],
+    write: ({ args: [given] }) =>
+      takesStream ? mapMessages(given, (each) => encode(input, each)) : encode(input, given),
+
+    async intercept(request, next, call) {
+      const left = Math.max(Math.ceil(timeLeftOf(call)), 1);
+      const timed = left === Infinity ? request : request.with({ headers: wire.deadline(left) });
+      const response = await next(timed);
+      const failure = await wire.failureOf(response);
+      if (!failure) return response;
+      if (response.body instanceof Readable) response.body.destroy();
+      return asErrorResponse(failure, response);
+    },
+
+    errorOf: ({ status, headers }, call) =>
+      new CoApiGrpcError(statedFailure(headers) ?? failureOfHttp(status, headers), call),
+
+    async read(answer, call) {
+      // `acceptStatus` has no result to give.
+      const failure = statedFailure(answer.headers);
+      if (failure) throw new CoApiGrpcError(failure, call);
+      optionsOf(call).onHeaders?.(answer.headers);
+      if (streams) endAfter(timeLeftOf(call), answer.body as Readable, call);
+      const messages = messagesOf(answer, output, wire, call);
+      if (streams) return messages;
+      const all: Message[] = [];
+      for await (const message of messages) all.push(message);
+      if (all.length === 1) return all[0];
+      const reason = `the answer has ${all.length} messages instead of one; check that the server has the same .proto`;
+      throw new CoApiDecodeError(reason, answer, call.info);
+    },
+
+    mock: {
+      headers,
+      end: streams ? end : undefined,
+      encode: (value) =>
+        Buffer.concat([encode(output, value), Buffer.from((!streams && end) || '')]),
+      async decode(bytes) {
+        if (!wire.framed) return decodeMessage(input, bytes);
+        const all: Message[] = [];
+        for await (const { data } of envelopesOf([bytes], 0)) all.push(decodeMessage(input, data));
+        return takesStream ? all : all[0];
+      },
+    },
+  };
+}
+
+/** Not a generator, which could not close its source while it waits for that. */
+function mapMessages(
+  given: unknown,
+  encode: (message: unknown) => Uint8Array,
+): AsyncIterable<Uint8Array> {
+  const source = Object(given) as AsyncIterable<unknown> & Iterable<unknown>;
+  const open = source[Symbol.asyncIterator] ?? source[Symbol.iterator];
+  if (!open || typeof given === 'string')
+    throw new TypeError('the method takes a stream of messages. Pass an async iterable or a list.');
+  // Reading reports the failure, which must not end the process before that.
+  if (given instanceof Readable) given.on('error', () => {});
+  const messages = open.call(source) as AsyncIterator<unknown>;
+  const iterator: AsyncIterator<Uint8Array> = {
+    async next() {
+      const step = await messages.next();
+      try {
+        return step.done ? step : { value: encode(step.value) };
+      } catch (error) {
+        await iterator.return!();
+        throw error;
+      }
+    },
+    async return() {
+      if (given instanceof Readable) given.destroy();
+      Promise.resolve(messages.return?.()).catch(() => {});
+      return { done: true, value: undefined };
+    },
+  };
+  return { [Symbol.asyncIterator]: () => iterator };
+}
+
+/** A server that hangs does not keep the deadline that it was sent. */
+function endAfter(milliseconds: number, body: Readable, call: ProtocolCall): void {
+  if (milliseconds === Infinity || body.closed) return;
+  const expire = (): unknown =>
+    body.destroy(new CoApiTimeoutError('timeout', call.limits.timeout, call.info));
+  const timer = setTimeout(expire, Math.max(milliseconds, 0)).unref();
+  body.once('close', () => clearTimeout(timer));
+}
+
+/** The messages of an answer. Its status is checked after the last one. */
+async function* messagesOf(
+  answer: ProtocolAnswer,
+  schema: DescMessage,
+  wire: Wire,
+  call: ProtocolCall,
+): AsyncGenerator<Message> {
+  const { ConnectError, Code } = rpc().core;
+  const { body } = answer;
+  const setting = body instanceof Readable ? 'maxItemSize' : 'maxResponseSize';
+  const limit = call.limits[setting];
+  const unreadable = (reason: string): CoApiDecodeError =>
+    new CoApiDecodeError(call.redact(reason), answer, call.info);
+  const decode = (bytes: Uint8Array): Message => {
+    try {
+      return decodeMessage(schema, bytes);
+    } catch (error) {
+      throw unreadable(`a message is no ${schema.typeName}: ${(error as Error).message}`);
+    }
+  };
+  const whole = (body ?? new Uint8Array()) as Uint8Array;
+  let end: Uint8Array | undefined;
+  try {
+    const chunks = body instanceof Readable ? body : [whole];
+    if (!wire.framed) yield decode(whole);
+    for await (const envelope of wire.framed ? envelopesOf(chunks, limit) : []) {
+      if (end) throw unreadable('a message follows the end of the stream');
+      if (envelope.end) end = envelope.data;
+      else yield decode(envelope.data);
+    }
+  } catch (error) {
+    if (!(error instanceof ConnectError)) throw error;
+    const stated = statedFailure(answer.headers, answer.trailers);
+    if (stated) throw new CoApiGrpcError(stated, call);
+    throw unreadable(
+      error.code === Code.ResourceExhausted
+        ? `a message is larger than the ${setting} of ${limit} bytes; raise it`
+        : `a message cannot be read: ${error.rawMessage}`,
+    );
+  }
+  let trailers: Metadata;
+  try {
+    trailers = wire.trailersOf(answer, end);
+  } catch (failure) {
+    throw new CoApiGrpcError(failure as ConnectError, call);
+  }
+  optionsOf(call).onTrailers?.(trailers);
+}

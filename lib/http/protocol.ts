@@ -1,0 +1,77 @@
+import type { CallInfo, CoApiResponseError } from '../errors/call-errors.js';
+import type { ClientRequest } from './client-request.js';
+import type { ResponseHeaders } from './headers.js';
+import type { ClientResponse, ExchangeHandler } from './interceptor.js';
+
+declare module '../contract/exchange-options.js' {
+  interface ContractOptions {
+    /** Makes the method speak a protocol that runs over HTTP. See `nestjs-coapi/feature`. */
+    protocol?: Protocol;
+  }
+}
+
+/** How one method speaks a protocol that runs over HTTP, such as GraphQL or gRPC. */
+export interface Protocol {
+  /** What is wrong with the method, each with its cure. They stop start-up. */
+  readonly problems?: readonly string[];
+  /** A server may get the request twice, whatever its HTTP method. */
+  readonly idempotent?: boolean;
+  /** The client must speak HTTP/2. */
+  readonly http2?: boolean;
+  /** The names of its own `@CallOptions()`. */
+  readonly callOptions?: readonly string[];
+  /** Gives the request's body. What it throws becomes a `CoApiArgumentError`. */
+  write(call: ProtocolCall): unknown;
+  /** The step next to the transport. All others judge an attempt by the status that it gives. */
+  intercept?(
+    request: ClientRequest,
+    next: ExchangeHandler,
+    call: ProtocolCall,
+  ): Promise<ClientResponse>;
+  /** Gives the result of an accepted answer: an async iterable if the `responseType` streams. */
+  read(answer: ProtocolAnswer, call: ProtocolCall): unknown;
+  /** Gives its own error for an error status, if it has one. */
+  errorOf?(error: CoApiResponseError, call: ProtocolCall): Error | undefined;
+  /** Lets the test kit play the server. */
+  readonly mock?: ProtocolMock;
+}
+
+/** One call, as its protocol sees it. */
+export interface ProtocolCall {
+  readonly args: readonly unknown[];
+  /** For the constructor of a `CoApiCallError`. */
+  readonly info: CallInfo;
+  /** The settings that hold for it, in milliseconds and bytes. 0 is no limit. */
+  readonly limits: {
+    readonly timeout: number;
+    readonly maxResponseSize: number;
+    readonly maxItemSize: number;
+  };
+  /** Milliseconds until its deadline, or Infinity. */
+  readonly timeLeft: number;
+  /** The text without the secrets of the call's requests. */
+  redact(text: string): string;
+  /** Reads JSON as the client's `bigIntegers` and `codecs` say. */
+  parseJson(text: string): unknown;
+}
+
+/** An accepted answer. */
+export interface ProtocolAnswer {
+  readonly status: number;
+  readonly headers: ResponseHeaders;
+  /** Those of a stream are filled in as it ends. */
+  readonly trailers: ResponseHeaders;
+  /** What the method's `responseType` gives. */
+  readonly body: unknown;
+}
+
+/** How a server of the protocol reads a request, and writes a result. */
+export interface ProtocolMock {
+  readonly headers: ResponseHeaders;
+  /** The bytes for a result, or for one item of a stream. */
+  encode(value: unknown, toJson: (value: unknown) => string): string | Uint8Array;
+  /** What ends a stream. */
+  readonly end?: string | Uint8Array;
+  /** The `body` of a recorded request. By default it is read by its media type. */
+  decode?(bytes: Buffer): unknown;
+}
