@@ -90,6 +90,7 @@ export function readConfig(
     draft.chain = original.chain;
     draft.attributes = original.attributes;
     draft.defaultAccept = original.defaultAccept;
+    draft.defaultHeaders = original.defaultHeaders;
     draft.wholeUrl = original.wholeUrl;
     draft.crossOrigin = original.crossOrigin;
   }

@@ -30,6 +30,8 @@ export interface ContractOptions {
   contentType?: string;
   /** Headers for every call; `null` removes an inherited one. */
   headers?: Readonly<Record<string, string | null>>;
+  /** Headers that the client's `headers` setting and a call may replace. */
+  defaultHeaders?: Readonly<Record<string, string | null>>;
   /** Which part of the response the method gives. Default `body`. */
   returns?: Returns;
   /** How the body is read. Default `auto`: by its media type. */

@@ -21,6 +21,9 @@ type Check = (value: unknown) => string | false;
 
 const textOption: Check = (value) => typeof value !== 'string' && 'must be text.';
 
+const headersOption: Check = (value) =>
+  Array.isArray(value) && "is a list. Write it like { 'X-Name': 'value' }.";
+
 const choiceOf =
   (choices: readonly string[]): Check =>
   (value) =>
@@ -37,7 +40,8 @@ const OPTION_CHECKS: Record<keyof ContractOptions, Check> = {
   method: textOption,
   accept: (value) => !Array.isArray(value) && textOption(value),
   contentType: textOption,
-  headers: (value) => Array.isArray(value) && "is a list. Write it like { 'X-Name': 'value' }.",
+  headers: headersOption,
+  defaultHeaders: headersOption,
   returns: choiceOf(RETURNS),
   responseType: choiceOf(RESPONSE_TYPES),
   schema: (value) =>

@@ -28,6 +28,8 @@ export class RequestDraft {
   attributes: Readonly<Record<string, unknown>> = NO_ATTRIBUTES;
   /** The `Accept` header, unless one is given or configured. */
   defaultAccept: string | undefined;
+  /** The method's headers that the client's replace. */
+  defaultHeaders: RequestDefaults['headers'] | undefined;
   /** The caller gave the whole URL, so no version goes into its path. */
   wholeUrl = false;
   crossOrigin = false;
@@ -113,6 +115,7 @@ export function completeHeaders(
     'user-agent': 'nestjs-coapi',
   };
   if (!draft.crossOrigin) {
+    if (draft.defaultHeaders) overlay(headers, draft.defaultHeaders);
     overlay(headers, defaults.headers);
     const name = defaults.versioning?.header?.toLowerCase();
     if (name && version !== undefined) headers[name] = headerValue(name, version);

@@ -56,6 +56,7 @@ export function compileRequest(plan: RequestPlan): BuildRequest {
     const builder = new RequestBuilder(draft);
     draft.baseUrl = plan.baseUrl;
     draft.defaultAccept = plan.defaultAccept;
+    draft.defaultHeaders = plan.defaultHeaders;
     try {
       for (const binding of bindings) {
         builder.source = binding.source;

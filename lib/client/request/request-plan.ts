@@ -49,6 +49,7 @@ export interface RequestPlan {
   readonly ownHeaders: Readonly<Record<string, string | null>>;
   /** The decorators' `headers`, which may hold credentials. */
   readonly configuredHeaders: Readonly<Record<string, string | null>>;
+  readonly defaultHeaders: Readonly<Record<string, string | null>> | undefined;
   readonly spellings: Spellings;
   readonly contentType: string | undefined;
   readonly defaultAccept: string | undefined;
@@ -97,9 +98,9 @@ export function compilePlan(
     problems.push(`${label}: ${mistake}`);
   }
   const { version, accept, contentType } = options;
-  const headers = options.headers
-    ? method.layers.flatMap((layer) => Object.entries(layer.headers ?? {}))
-    : [];
+  const merged = (key: 'headers' | 'defaultHeaders'): [string, string | null][] =>
+    options[key] ? method.layers.flatMap((layer) => Object.entries(layer[key] ?? {})) : [];
+  const [headers, defaultHeaders] = [merged('headers'), merged('defaultHeaders')];
   if (version !== undefined && !defaults.versioning) {
     problems.push(`${label}: has a version, but no place for it. Set the client's \`versioning\`.`);
   }
@@ -121,10 +122,11 @@ export function compilePlan(
     bringsBaseUrl: !template || origin !== undefined || wholeUrl || hasParameter(method, 'baseUrl'),
     ownHeaders: headersOf(accept ? { accept: [accept].flat().join(', ') } : undefined),
     spellings: withSpellings(defaults.spellings, [
-      ...headers.map(([name]) => name),
+      ...[...defaultHeaders, ...headers].map(([name]) => name),
       ...method.parameters.map(({ kind, name }) => (kind === 'header' ? name : undefined)),
     ]),
     configuredHeaders: headersOf(options.headers && Object.fromEntries(headers)),
+    defaultHeaders: options.defaultHeaders && headersOf(Object.fromEntries(defaultHeaders)),
     contentType:
       contentType && (headersOf({ 'content-type': contentType })['content-type'] ?? undefined),
     defaultAccept: DEFAULT_ACCEPT[options.responseType ?? 'auto'],
