@@ -15,8 +15,8 @@ export type ParamStyle = (typeof PARAM_STYLES)[number];
 /** Whether the style writes what is inside a value into its name. */
 export function isNested(
   style: ParamStyle | undefined,
-): style is 'deepObject' | 'dots' | 'indexed' {
-  return style === 'deepObject' || style === 'dots' || style === 'indexed';
+): style is 'brackets' | 'deepObject' | 'dots' | 'indexed' {
+  return style === 'brackets' || style === 'deepObject' || style === 'dots' || style === 'indexed';
 }
 
 /** `String`, `Number`, `Boolean`, `BigInt`, `Date`, `Object`, a class, or the types of properties. */
@@ -93,6 +93,8 @@ export interface RequestParamOptions extends OptionalValueOptions {
 
 /** The options of `@RequestPart`. */
 export interface RequestPartOptions extends Pick<ValueOptions, 'field' | 'type'> {
+  /** Writes a list or an object as a form does, with a part for each value. */
+  style?: ParamStyle;
   /** The file name, for a value that has none of its own. */
   filename?: string;
   /** The part's media type, for a value that has none of its own. */

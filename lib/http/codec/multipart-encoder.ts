@@ -1,7 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { createReadStream, ReadStream } from 'node:fs';
 import { basename, extname, join } from 'node:path';
-import { Readable } from 'node:stream';
+import { Readable, Stream } from 'node:stream';
+import { isObservable } from 'rxjs';
+import { isNested, type ParamStyle } from '../../contract/parameter-options.js';
 import { InvalidValueError } from '../../errors/coapi-error.js';
 import type { Cancellation } from '../cancellation.js';
 import type { Encoded } from '../client-request.js';
@@ -9,6 +11,7 @@ import { headerValue } from '../headers.js';
 import { asBytes, asStream, deriveStream } from './byte-source.js';
 import { encodeJson } from './json-encoder.js';
 import { BYTES_TYPE, isJson, JSON_TYPE, mediaTypeOf } from './media-type.js';
+import { addPairs, spread } from './pair-encoder.js';
 import { measure } from './stream-length.js';
 import { entriesOf, hasEntries, hasJsonForm, itemsOf, toText } from './text-value.js';
 import { asUpload } from './upload-source.js';
@@ -23,7 +26,7 @@ export interface Part {
   readonly extension?: string;
 }
 
-type PartOptions = Pick<Part, 'filename' | 'contentType'>;
+type PartOptions = Pick<Part, 'filename' | 'contentType'> & { readonly style?: ParamStyle };
 
 interface MulterFile {
   originalname: string;
@@ -121,8 +124,31 @@ async function* concatenate(pieces: Part['content'][]): AsyncIterable<Uint8Array
 /** The parts that a value makes: none for `null`, and one an item for a list, unless it is JSON. */
 export function toParts(name: string, value: unknown, options: PartOptions = {}): Part[] {
   if (value === null || value === undefined) return [];
+  if (options.style && options.style !== 'repeat') return styledParts(name, value, options);
   const items = isJson(mediaTypeOf(options.contentType)) ? undefined : itemsOf(value);
   return (items ?? [value]).map((item) => toPart(name, item, options));
+}
+
+/** A part for each field that the value would be in a form. */
+function styledParts(name: string, value: unknown, options: PartOptions): Part[] {
+  const parts: Part[] = [];
+  const add = (key: string, field: unknown): void =>
+    void parts.push(toPart(name + decodeURIComponent(key), field, options));
+  if (isNested(options.style)) {
+    spread(value, options.style, add, isFile);
+  } else {
+    const joined: string[] = [];
+    addPairs(joined, '', value, options.style);
+    for (const pair of joined) add('', decodeURIComponent(pair.slice('='.length)));
+  }
+  return parts;
+}
+
+/** Unlike `asUpload`, it leaves a stream unclaimed. */
+function isFile(value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  if (value instanceof Blob || asBytes(value) || isMulterFile(value)) return true;
+  return value instanceof Stream || Symbol.asyncIterator in value || isObservable(value);
 }
 
 /** The part with the media type that its file's extension stands for. */

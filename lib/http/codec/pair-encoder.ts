@@ -14,12 +14,15 @@ export function addPairs(
   style: ParamStyle = 'repeat',
 ): void {
   if (value === null || value === undefined) return;
-  if (isNested(style)) return addNested(pairs, name, value, style, 0);
+  if (isNested(style)) {
+    return spread(value, style, (key, leaf) =>
+      pairs.push(`${name}${key}=${encodeComponent(leaf)}`),
+    );
+  }
   const items = itemsOf(value);
-  if (style === 'repeat' || style === 'brackets') {
+  if (style === 'repeat') {
     if (!items) return void pairs.push(`${name}=${encodeScalar(value)}`);
-    const key = style === 'brackets' ? `${name}%5B%5D` : name;
-    for (const item of items) pairs.push(`${key}=${encodeScalar(item)}`);
+    for (const item of items) pairs.push(`${name}=${encodeScalar(item)}`);
     return;
   }
   const joined = items ?? (hasEntries(value) ? keysAndValues(value) : undefined);
@@ -58,43 +61,51 @@ function join(items: unknown[], style: keyof typeof SEPARATORS): string {
   return encoded.join(SEPARATORS[style]);
 }
 
-function addNested(
-  pairs: string[],
-  name: string,
-  value: unknown,
+/**
+ * Visits each value inside a list or an object, with the encoded text that a nested style adds to
+ * its name. `isWhole` tells the objects that are values themselves.
+ */
+export function spread(
+  root: unknown,
   style: ParamStyle,
-  depth: number,
+  visit: (key: string, value: unknown) => void,
+  isWhole?: (value: unknown) => boolean,
 ): void {
-  if (value === null || value === undefined) return;
-  if (depth > MAX_DEPTH)
-    throw new InvalidValueError('the object contains itself, or nests too deeply.');
-  const add = (inner: string, item: unknown): void =>
-    addNested(pairs, inner, item, style, depth + 1);
-  const items = itemsOf(value);
-  if (items) {
-    const indexed = needsIndexes(items, style);
-    items.forEach((item, i) => add(indexed ? `${name}%5B${i}%5D` : name, item));
-  } else if (hasEntries(value)) {
-    // Spring binds a bean's properties by dots, and a Map's entries by brackets.
-    const dotted = style === 'dots' && !types.isMap(value);
-    for (const [key, item] of entriesOf(value)) {
-      if (/^$|[[\]]/.test(key) || (dotted && key.includes('.'))) {
-        throw new InvalidValueError(
-          `a nested key is empty or holds a bracket${dotted ? ' or a dot' : ''}, so it would name another value.`,
-        );
+  const isObject = (value: unknown): value is object => hasEntries(value) && !isWhole?.(value);
+  const needsIndexes = (items: readonly unknown[]): boolean => {
+    if (style === 'indexed' || items.some((item) => isObject(item) || itemsOf(item))) return true;
+    // Spring splits a lone value at its commas.
+    return (
+      style === 'dots' &&
+      items.length === 1 &&
+      !isWhole?.(items[0]) &&
+      toText(items[0]).includes(',')
+    );
+  };
+  const add = (name: string, value: unknown, depth: number): void => {
+    if (value === null || value === undefined) return;
+    if (depth > MAX_DEPTH)
+      throw new InvalidValueError('the object contains itself, or nests too deeply.');
+    const items = itemsOf(value);
+    if (items) {
+      const indexed = needsIndexes(items);
+      const plain = style === 'brackets' ? `${name}%5B%5D` : name;
+      items.forEach((item, i) => add(indexed ? `${name}%5B${i}%5D` : plain, item, depth + 1));
+    } else if (isObject(value)) {
+      // Spring binds a bean's properties by dots, and a Map's entries by brackets.
+      const dotted = style === 'dots' && !types.isMap(value);
+      for (const [key, item] of entriesOf(value)) {
+        if (/^$|[[\]]/.test(key) || (dotted && key.includes('.'))) {
+          throw new InvalidValueError(
+            `a nested key is empty or holds a bracket${dotted ? ' or a dot' : ''}, so it would name another value.`,
+          );
+        }
+        const step = dotted ? `.${encodeComponent(key)}` : `%5B${encodeComponent(key)}%5D`;
+        add(name + step, item, depth + 1);
       }
-      add(
-        dotted ? `${name}.${encodeComponent(key)}` : `${name}%5B${encodeComponent(key)}%5D`,
-        item,
-      );
+    } else {
+      visit(name, value);
     }
-  } else {
-    pairs.push(`${name}=${encodeComponent(value)}`);
-  }
-}
-
-function needsIndexes(items: readonly unknown[], style: ParamStyle): boolean {
-  if (style === 'indexed' || items.some((item) => hasEntries(item) || itemsOf(item))) return true;
-  // Spring splits a lone value at its commas.
-  return style === 'dots' && items.length === 1 && toText(items[0]).includes(',');
+  };
+  add('', root, 0);
 }

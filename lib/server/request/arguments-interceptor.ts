@@ -18,7 +18,7 @@ import {
 } from './params-decoder.js';
 import { readVariable, splitTarget } from './path-decoder.js';
 import { RequestBody } from './request-body.js';
-import { convert, listAs, partsAs, type SentValue } from './value-converter.js';
+import { convert, listAs, partsAs, textOfField, type SentValue } from './value-converter.js';
 import { isList, propertyType } from './value-type.js';
 
 const CHANNELS = ['params', 'query', 'body'] as const;
@@ -153,12 +153,7 @@ class ArgumentsReader {
       case 'body':
         return this.bodies!.get(binding);
       case 'part':
-        return partsAs(
-          this.parts!.filter((part) => part.name === name),
-          type,
-          where,
-          this.exchange,
-        );
+        return this.readParts(binding, where);
       case 'attribute':
         return Reflect.get(request, name!) ?? Reflect.get(incoming, name!);
       case 'method':
@@ -186,6 +181,26 @@ class ArgumentsReader {
     if (options.default != null) return structuredClone(options.default);
     if (options.required || kind === 'path') throw new BadRequestException(`${where} is required.`);
     return undefined;
+  }
+
+  private readParts({ name = '', type, options: { style } }: Binding, where: string): unknown {
+    const parts = this.parts!.filter((part) => belongsTo(part.name, name, style));
+    if (style && style !== 'repeat') {
+      const pairs = parts.flatMap((part): Pair[] => {
+        const text = textOfField(part)?.toWellFormed();
+        // A part has no escapes, so every comma in it is a separator.
+        return text === undefined
+          ? []
+          : [[part.name, encodeURIComponent(text).replaceAll('%2C', ',')]];
+      });
+      if (pairs.length > 0 && pairs.length === parts.length) {
+        return convert(readParam(pairs, name, style, type)!, type, where);
+      }
+      if (parts.some((part) => !/^(\[\d*])?$/.test(part.name.slice(name.length)))) {
+        throw new BadRequestException(`${where} has a file inside an object, which is not read.`);
+      }
+    }
+    return partsAs(parts, type, where, this.exchange);
   }
 
   private readNamed(binding: Binding, name: string): SentValue | undefined {

@@ -59,7 +59,7 @@ function pairUp(items: string[]): [string, string][] {
 export function belongsTo(key: string, name: string, style?: ParamStyle): boolean {
   if (key === name) return true;
   if (style === 'dots' && key.startsWith(`${name}.`)) return true;
-  return (style === 'brackets' || isNested(style)) && key.startsWith(`${name}[`);
+  return isNested(style) && key.startsWith(`${name}[`);
 }
 
 /** One named parameter, or `undefined` if it was not sent. */
@@ -107,7 +107,7 @@ export function readEntries(
 function pathOf(key: string, style: ParamStyle): string[] {
   if (style === 'dots' && DOTTED.test(key))
     return Array.from(key.matchAll(/\[([^\]]*)]|[^.[]+/g), ([step, inner]) => inner ?? step);
-  const nested = style === 'brackets' || isNested(style) ? BRACKETED.exec(key) : null;
+  const nested = isNested(style) ? BRACKETED.exec(key) : null;
   return nested ? [nested[1]!, ...nested[2]!.slice(1, -1).split('][')] : [key];
 }
 
