@@ -1,6 +1,7 @@
 import type { ExchangeOptions } from './exchange-options.js';
 import type {
   PathVariableOptions,
+  RequestBodyOptions,
   RequestParamOptions,
   RequestPartOptions,
 } from './parameter-options.js';
@@ -30,7 +31,12 @@ export interface ParameterDescription {
   readonly kind: ParameterKind;
   readonly index: number;
   readonly name?: string;
-  readonly options: Readonly<PathVariableOptions & RequestParamOptions & RequestPartOptions>;
+  readonly options: Readonly<
+    PathVariableOptions &
+      RequestParamOptions &
+      RequestPartOptions &
+      Pick<RequestBodyOptions, 'defaultFields'>
+  >;
 }
 
 /** What only a method's source text says of a parameter. */

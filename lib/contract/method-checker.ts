@@ -69,6 +69,7 @@ const PARAMETER_OPTION_NAMES = Object.keys({
   keepSlashes: 0,
   encoded: 0,
   default: 0,
+  defaultFields: 0,
   required: 0,
   style: 0,
   filename: 0,

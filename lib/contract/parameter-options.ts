@@ -61,6 +61,8 @@ export interface RequestBodyOptions extends Pick<ValueOptions, 'type'> {
   format?: 'json';
   /** How a form's lists and objects are written. Default `deepObject`. */
   style?: ParamStyle;
+  /** Fields that an object is sent with, unless it has a value for them. */
+  defaultFields?: Readonly<Record<string, unknown>>;
 }
 
 /** The options of `@PathVariable`. */
@@ -92,7 +94,10 @@ export interface RequestParamOptions extends OptionalValueOptions {
 }
 
 /** The options of `@RequestPart`. */
-export interface RequestPartOptions extends Pick<ValueOptions, 'field' | 'type'> {
+export interface RequestPartOptions extends Pick<
+  OptionalValueOptions,
+  'field' | 'type' | 'default'
+> {
   /** Writes a list or an object as a form does, with a part for each value. */
   style?: ParamStyle;
   /** The file name, for a value that has none of its own. */

@@ -1,3 +1,4 @@
+import { Stream } from 'node:stream';
 import { isObservable } from 'rxjs';
 import {
   describeParameter,
@@ -151,8 +152,8 @@ function strengthOf({ kind, name }: ParameterDescription): number {
 const SERIALIZED_KINDS: ParameterKind[] = ['path', 'param', 'header', 'cookie', 'part'];
 
 function bind(parameter: ParameterDescription, { defaults, operation }: RequestPlan): Binding {
-  const { field, required, default: fallback, style } = parameter.options;
-  const serialized = SERIALIZED_KINDS.includes(parameter.kind) || style !== undefined;
+  const { field, required, default: fallback, defaultFields, style } = parameter.options;
+  const serialized = SERIALIZED_KINDS.includes(parameter.kind) || Boolean(style ?? defaultFields);
   const format = compileFormat(parameter);
   const options = format
     ? { ...parameter.options, encoded: parameter.kind === 'path' }
@@ -165,11 +166,25 @@ function bind(parameter: ParameterDescription, { defaults, operation }: RequestP
       let value = field === undefined ? argument : fieldOf(argument, field);
       if (fallback !== undefined) value ??= fallback;
       if (serialized) value = serialize(value, defaults.serialize, operation);
+      if (defaultFields) value = withFields(value, defaultFields);
       if (format) value = format(value);
       if (value !== null && value !== undefined) handle(value, builder);
       else if (required) throw new InvalidValueError('the value is required. Pass one.');
     },
   };
+}
+
+function withFields(value: unknown, defaults: object): unknown {
+  if (!hasFields(value) || Symbol.iterator in value) return value;
+  const fields = Object.fromEntries(entriesOf(value));
+  for (const [name, field] of Object.entries(defaults)) fields[name] ??= field;
+  return fields;
+}
+
+/** Whether a body is an object of fields, and not a stream or a finished form. */
+function hasFields(value: unknown): value is object {
+  if (!hasEntries(value) || value instanceof URLSearchParams) return false;
+  return !isObservable(value) && !(Symbol.asyncIterator in value) && !(value instanceof Stream);
 }
 
 function fieldOf(argument: unknown, field: string): unknown {
@@ -263,9 +278,7 @@ const HANDLER_FACTORIES: Record<ParameterKind, HandlerFactory> = {
   body:
     ({ options: { style } }) =>
     (value, { draft }) => {
-      const fields =
-        style && hasEntries(value) && !isObservable(value) && !(Symbol.asyncIterator in value);
-      draft.body = fields && !(value instanceof URLSearchParams) ? encodeForm(value, style) : value;
+      draft.body = style && hasFields(value) ? encodeForm(value, style) : value;
     },
   baseUrl: () => putBaseUrl,
   url: () => (value, builder) => (builder.url = toText(value)),

@@ -12,6 +12,7 @@ import {
   FORM_TYPE,
   isJson,
   isNdjson,
+  isYaml,
   JSON_TYPE,
   mediaTypeOf,
   withoutUnhandledRejection,
@@ -84,6 +85,8 @@ function encodeValue(value: unknown, contentType: string, codecs: Codecs): Buffe
     return Buffer.from(lines.join(''));
   }
   if (typeof value !== 'object') return encodeText(toText(value), contentType);
+  // JSON is a part of YAML.
+  if (isYaml(mediaType)) return encodeText(encodeJson(value), contentType);
   throw new InvalidValueError(
     `nothing encodes an object as ${mediaType}. Pass text or bytes, or add a codec under \`codecs\`.`,
   );

@@ -30,6 +30,10 @@ export function isJson(mediaType: string): boolean {
   );
 }
 
+export function isYaml(mediaType: string): boolean {
+  return /[/+](x-)?yaml$/.test(mediaType);
+}
+
 export function isText(mediaType: string): boolean {
   return (
     /^text\/|[/+](x-)?(xml|yaml|javascript|graphql)$/.test(mediaType) ||

@@ -183,8 +183,10 @@ class ArgumentsReader {
     return undefined;
   }
 
-  private readParts({ name = '', type, options: { style } }: Binding, where: string): unknown {
+  private readParts({ name = '', type, options }: Binding, where: string): unknown {
+    const { style } = options;
     const parts = this.parts!.filter((part) => belongsTo(part.name, name, style));
+    if (parts.length === 0) return structuredClone(options.default);
     if (style && style !== 'repeat') {
       const pairs = parts.flatMap((part): Pair[] => {
         const text = textOfField(part)?.toWellFormed();
@@ -193,7 +195,7 @@ class ArgumentsReader {
           ? []
           : [[part.name, encodeURIComponent(text).replaceAll('%2C', ',')]];
       });
-      if (pairs.length > 0 && pairs.length === parts.length) {
+      if (pairs.length === parts.length) {
         return convert(readParam(pairs, name, style, type)!, type, where);
       }
       if (parts.some((part) => !/^(\[\d*])?$/.test(part.name.slice(name.length)))) {
