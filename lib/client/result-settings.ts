@@ -76,7 +76,17 @@ export function resultLayer(method: MethodDescription, client: ResultSettings): 
   if (method.options.codecs)
     last.codecs = [...(codecsOf(method) as Codec[]), ...(client.codecs ?? [])];
   // The strongest layer that names a status decides, whichever option it names it in.
-  const layers: ResultSettings[] = [client, ...method.layers];
+  const { errorsAreDefaults, errors } = method.options;
+  const own = errorsAreDefaults
+    ? method.layers.map(({ errors: _errors, ...rest }) => rest)
+    : method.layers;
+  const layers: ResultSettings[] = [client, ...own];
+  if (errorsAreDefaults && errors && client.errors) {
+    // The client's range beats a status of the contract's too.
+    const statuses = method.layers.flatMap((layer) => Object.keys(layer.errors ?? {}));
+    const covered = statuses.filter((key) => Reflect.get(client.errors!, `${key[0]}xx`));
+    last.errors = { ...Object.fromEntries(covered.map((key) => [key, null])), ...client.errors };
+  }
   for (const name of STATUS_LISTS) {
     const at = layers.findLastIndex((layer) => layer[name] !== undefined);
     const statuses = layers[at]?.[name];

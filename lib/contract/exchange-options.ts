@@ -42,6 +42,8 @@ export interface ContractOptions {
   paginate?: Pagination | false;
   /** Resumes an event stream that breaks. A number is how many tries in a row may fail; `true` is 10. */
   reconnect?: boolean | number;
+  /** The client's `acceptStatus`, `emptyStatus` and `errors` beat the contract's `errors`. */
+  errorsAreDefaults?: boolean;
 }
 
 /** The options of `@HttpExchange` and its shortcuts. A method's beat its class's. Features add theirs. */

@@ -42,6 +42,7 @@ const OPTION_CHECKS: Record<keyof ContractOptions, Check> = {
   contentType: textOption,
   headers: headersOption,
   defaultHeaders: headersOption,
+  errorsAreDefaults: (value) => value !== true && 'must be true or false.',
   returns: choiceOf(RETURNS),
   responseType: choiceOf(RESPONSE_TYPES),
   schema: (value) =>
