@@ -1,42 +1,10 @@
-import { parseArgs } from 'node:util';
-import { didYouMean } from '../errors/nearest-name.js';
+import { readArguments, USAGE, UsageError, type CommandArguments } from './arguments.js';
 import { loadDocument } from './document/document-loader.js';
 import { translateDocument } from './operations/document-translator.js';
-import type { TranslationOptions } from './operations/translation-context.js';
-import { applyChanges, findChanges, importExtension } from './output-directory.js';
+import { applyChanges, findChanges, importExtension, majorVersion } from './output-directory.js';
 import { printFiles } from './printing/file-printer.js';
 import { visible } from './printing/text-printer.js';
-import { GenerateError } from './problems.js';
-
-const USAGE = `Usage: coapi generate <file or URL> --out <dir> [options]
-
-Writes contract classes and model types for an OpenAPI 3.0 or 3.1 document, JSON or YAML.
-
-Options:
-  --out <dir>    Where the files go. Other files in it are left alone.
-  --tag <name>   Only the operations with this tag. Repeat it for several.
-  --observable   Methods return an Observable instead of a Promise.
-  --entity       Methods whose response declares headers return { status, headers, body }.
-  --check        Writes nothing, and fails if the files are out of date.
-  -h, --help     Shows this text.`;
-
-const OPTIONS = {
-  out: { type: 'string' },
-  tag: { type: 'string', multiple: true },
-  observable: { type: 'boolean' },
-  entity: { type: 'boolean' },
-  check: { type: 'boolean' },
-  help: { type: 'boolean', short: 'h' },
-} as const;
-
-interface CommandArguments extends TranslationOptions {
-  readonly document: string;
-  readonly out: string;
-  readonly check: boolean;
-}
-
-/** The command line is wrong. */
-class UsageError extends GenerateError {}
+import { GenerateError, Warnings } from './problems.js';
 
 type Terminal = Pick<Console, 'log' | 'error'>;
 
@@ -56,40 +24,23 @@ export async function runCommand(args: string[], terminal: Terminal): Promise<nu
   }
 }
 
-function readArguments(args: string[]): CommandArguments | 'help' {
-  const { values, positionals } = parse(args);
-  const [command, document, ...rest] = positionals;
-  if (values.help || command === 'help') return 'help';
-  if (command !== 'generate') {
-    throw new UsageError(command ? `${command} is no command. Use generate.` : 'Name a command.');
-  }
-  if (!document) throw new UsageError('Name the OpenAPI document: a file or a URL.');
-  if (rest.length > 0) throw new UsageError('Name one document. For several tags, repeat --tag.');
-  const { out, tag: tags = [], observable = false, entity = false, check = false } = values;
-  if (!out) throw new UsageError('Say where the files go, with --out <dir>.');
-  return { document, out, tags, observable, entity, check };
-}
-
-type Parsed = ReturnType<typeof parseArgs<{ options: typeof OPTIONS; allowPositionals: true }>>;
-
-function parse(args: string[]): Parsed {
-  for (const token of parseArgs({ args, options: OPTIONS, strict: false, tokens: true }).tokens) {
-    if (token.kind !== 'option' || Object.hasOwn(OPTIONS, token.name)) continue;
-    const known = Object.keys(OPTIONS).map((name) => `--${name}`);
-    throw new UsageError(`${token.rawName} is no option.${didYouMean(token.rawName, known)}`);
-  }
-  try {
-    return parseArgs({ args, options: OPTIONS, allowPositionals: true });
-  } catch (error) {
-    throw new UsageError((error as Error).message);
-  }
-}
-
 async function generate(options: CommandArguments, terminal: Terminal): Promise<void> {
   const { out } = options;
-  const api = translateDocument(await loadDocument(options.document), options);
+  const warnings = new Warnings();
+  const onMissing = (problem: string): void =>
+    warnings.add(`a $ref is taken as unknown. It ${problem}`);
+  const document = await loadDocument(
+    options.document,
+    options.allowMissingRefs ? onMissing : undefined,
+  );
+  const api = translateDocument(document, options, warnings);
   const changes = findChanges(out, printFiles(api, importExtension(out)));
-  for (const warning of api.warnings) terminal.error(`warning: ${visible(warning)}`);
+  if (options.zod && (majorVersion('zod', out) ?? 0) < 4) {
+    warnings.add('the schemas need Zod 4. Install it: npm install zod@4', out);
+  }
+  const lines = options.verbose ? warnings.list() : warnings.grouped();
+  for (const line of lines) terminal.error(`warning: ${visible(line)}`);
+  if (lines.length < warnings.size) terminal.error('--verbose lists every warning.');
 
   if (options.check && changes.length > 0) {
     const files = changes.map(({ name, state }) => `\n  ${name} is ${state}`).join('');
@@ -102,7 +53,7 @@ async function generate(options: CommandArguments, terminal: Terminal): Promise<
     count(api.operations, 'operation'),
     count(api.contracts.length, 'contract'),
     count(api.models.length, 'model'),
-    count(api.warnings.length, 'warning'),
+    count(warnings.size, 'warning'),
   ];
   const outcome =
     changes.length === 0

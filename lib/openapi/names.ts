@@ -40,7 +40,7 @@ export class NameScope {
   static forMethods = (): NameScope => new NameScope([...INHERITED, ...TAKEN_METHODS], 'Operation');
   static forVariables = (): NameScope => new NameScope(TAKEN_VARIABLES, 'Value');
   static forFields = (): NameScope => new NameScope(INHERITED, 'Value');
-  static forFiles = (): NameScope => new NameScope([], '');
+  static plain = (): NameScope => new NameScope([], '');
 
   /** The first of the names that is free, or else the first with a number. */
   claim(...wanted: [string, ...string[]]): string {
@@ -65,7 +65,8 @@ function wordsOf(text: string): string[] {
 }
 
 function capitalized(word: string): string {
-  return word.replace(/^./u, (first) => first.toUpperCase());
+  // No portable letter is a surrogate pair.
+  return word.charAt(0).toUpperCase() + word.slice(1);
 }
 
 function identifier(name: string, fallback: string): string {
@@ -80,6 +81,30 @@ export function pascalCase(text: string, fallback: string): string {
 export function camelCase(text: string, fallback: string): string {
   const [first = '', ...rest] = wordsOf(/\p{Ll}/u.test(text) ? text : text.toLowerCase());
   return identifier(first.toLowerCase() + rest.map(capitalized).join(''), fallback);
+}
+
+const SIGNS: Record<string, string> = {
+  '<=': 'lte',
+  '>=': 'gte',
+  '<>': 'not',
+  '!=': 'not',
+  '<': 'lt',
+  '>': 'gt',
+  '!': 'not',
+  '=': 'eq',
+  '~': 'like',
+  '^': 'starts',
+  '*': 'star',
+  '+': 'plus',
+  '-': 'minus',
+};
+
+/** `Made<` as `Made lt`, so that it differs from `Made` by more than a number. */
+export function spellSigns(text: string): string {
+  return text.replace(
+    /<=|>=|<>|!=|[<>!=~^*]|^[+-](?![+-])|[+-]$|\+(?=\+)/g,
+    (sign) => ` ${SIGNS[sign]} `,
+  );
 }
 
 export function kebabCase(text: string): string {

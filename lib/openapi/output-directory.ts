@@ -9,6 +9,7 @@ import {
   rmSync,
   writeFileSync,
 } from 'node:fs';
+import { createRequire } from 'node:module';
 import { dirname, join, resolve } from 'node:path';
 import { GenerateError, reasonOf } from './problems.js';
 
@@ -20,7 +21,8 @@ export interface Change {
 
 /** The first line of a generated file. It has the file's name, so that a copy is the user's own. */
 function markOf(name: string): string {
-  return `// ${name} is written by \`coapi generate\`. Changes to it will be lost.\n`;
+  const comment = name.endsWith('.ts') ? '//' : '#';
+  return `${comment} ${name} is written by \`coapi generate\`. Changes to it will be lost.\n`;
 }
 
 /** What it takes to make the directory hold these files, and no other generated one. */
@@ -28,10 +30,12 @@ export function findChanges(directory: string, files: ReadonlyMap<string, string
   return inDirectory(directory, () => {
     const changes: Change[] = [];
     for (const [name, code] of files) {
-      const text = `${markOf(name)}/* eslint-disable */\n\n${code}\n`;
+      const text = `${markOf(name)}${name.endsWith('.ts') ? '/* eslint-disable */\n' : ''}\n${code}\n`;
       const path = join(directory, name);
       const current = generatedText(directory, name);
       if (current === undefined && lstatSync(path, { throwIfNoEntry: false })) {
+        // The code does not need the example, so the user's own stays.
+        if (!name.endsWith('.ts')) continue;
         throw new GenerateError(
           `${path} was not written by this command, which would replace it. Move it, or choose another --out.`,
         );
@@ -94,5 +98,15 @@ export function importExtension(directory: string): string {
     return (JSON.parse(text) as { type?: string }).type === 'module' ? '.js' : '';
   } catch {
     return '.js';
+  }
+}
+
+/** The major version of the package that a directory's files would import. */
+export function majorVersion(name: string, directory: string): number | undefined {
+  try {
+    const require = createRequire(resolve(directory, 'index.js'));
+    return parseInt((require(`${name}/package.json`) as { version: string }).version);
+  } catch {
+    return undefined;
   }
 }

@@ -7,6 +7,7 @@ import {
   compile,
   createProject,
   documentOf,
+  EDITION_2,
   fixture,
   generate,
   jsonOf,
@@ -120,7 +121,7 @@ function randomDocuments() {
       { maxLength: 3 },
     ),
     requestBody: schema.map(jsonOf),
-    responses: fc.record({ 200: schema.map(jsonOf) }),
+    responses: fc.record({ 200: schema.map(jsonOf), default: schema.map(jsonOf) }),
   });
   const document = fc.tuple(
     fc.dictionary(
@@ -142,6 +143,14 @@ describe('generated code', () => {
     const usage = { 'usage.ts': readFileSync(fixture('schemas.usage.txt')) };
     runs.schemas = await generate(fixture('schemas.yaml'), [], createProject(usage));
     runs.awkward = await generate(awkward);
+    const all = [...EDITION_2, '--schemas', 'zod', '--bigint'];
+    const caller = { 'usage.ts': readFileSync(fixture('edition.usage.txt')) };
+    runs.edition = await generate(
+      fixture('edition.yaml'),
+      [...all, '--paginate', 'list'],
+      createProject(caller),
+    );
+    runs.checked = await generate(awkward, all, createProject({}, 'commonjs'));
     runs.wire = await generate(fixture('wire.yaml'), ['--entity']);
     runs.commonjs = await generate(
       fixture('wire.yaml'),
@@ -151,7 +160,7 @@ describe('generated code', () => {
     const project = createProject();
     for (const [index, document] of randomDocuments().entries()) {
       const location = join(createProject({ 'openapi.json': document }), 'openapi.json');
-      random.push(await generate(location, [], join(project, String(index))));
+      random.push(await generate(location, index % 2 ? all : [], join(project, String(index))));
     }
     problems = await compile(...Object.values(runs).map((run) => run.project), project);
   }, 180_000);
@@ -163,7 +172,9 @@ describe('generated code', () => {
 
   it('registers, whatever the names in the document', async () => {
     for (const run of random) {
-      const { contracts } = await run.load();
+      const { contracts, ...exports } = await run.load();
+      // A schema is built at its first use.
+      for (const schema of Object.values(exports)) schema.safeParse?.({ a: [{}] });
       const app = await startApp({
         apis: contracts.map((api) => ({ api, baseUrl: 'http://127.0.0.1' })),
       });
@@ -231,7 +242,7 @@ describe('generated code', () => {
   });
 
   it('reads like code written by hand', async () => {
-    const files = (await generate(fixture('shop/openapi.yaml'))).files();
+    const files = (await generate(fixture('shop/openapi.yaml'), EDITION_2)).files();
     expect(files).toMatchSnapshot();
   });
 

@@ -18,6 +18,7 @@ import {
 } from './support/generate.js';
 
 const SHOP = fixture('shop/openapi.yaml');
+const VALID = ['generate', 'a.json', '--out', 'a'];
 
 describe('the command line', () => {
   it('gives help', async () => {
@@ -37,6 +38,10 @@ describe('the command line', () => {
     [['generate', 'a.json'], '--out <dir>'],
     [['generate', 'a.json', '--out'], 'argument missing'],
     [['generate', 'a.json', 'b.json', '--out', 'a'], 'Name one document.'],
+    [[...VALID, '--edition', '3'], '--edition cannot be "3". Use 1 or 2.'],
+    [[...VALID, '--schemas', 'yup'], 'Use zod.'],
+    [[...VALID, '--style', 'comma'], 'Use brackets or indexed or dots.'],
+    [[...VALID, '--group', "a'b"], '--group takes a name'],
     [['generate', 'a.json', '--tags', 'a'], '--tags is no option. Did you mean --tag?'],
   ])('refuses %j', async (args, message) => {
     const { code, stderr } = await coapi(...args);
@@ -46,13 +51,13 @@ describe('the command line', () => {
   it('prints a summary', async () => {
     const { stdout, out } = await generate(SHOP);
     expect(stdout).toBe(
-      `3 operations, 2 contracts, 4 models, 0 warnings. Wrote 4 files to ${out}.`,
+      `3 operations, 2 contracts, 4 models, 0 warnings. Wrote 5 files to ${out}.`,
     );
   });
 
   it('generates only the wanted tags, and the models that they use', async () => {
     const files = (await generate(SHOP, ['--tag', 'reports'])).files();
-    expect(Object.keys(files)).toEqual(['index.ts', 'reports.api.ts']);
+    expect(Object.keys(files)).toEqual(['env.example', 'index.ts', 'reports.api.ts']);
     const both = (await generate(SHOP, ['--tag', 'orders', '--tag', 'stock'])).files();
     expect(both).toEqual((await generate(SHOP)).files());
     expect(await generate(SHOP, ['--tag', 'order'])).toMatchObject({
@@ -100,7 +105,7 @@ describe('the output directory', () => {
     const { stdout } = await generate(SHOP, ['--tag', 'orders'], project);
     expect(stdout).toContain('removed 1.');
     expect(Object.keys(files()).join(' ')).toBe(
-      'copy.api.ts index.ts mine.api.ts models.ts orders.api.ts',
+      'copy.api.ts env.example index.ts mine.api.ts models.ts orders.api.ts',
     );
   });
 

@@ -2,7 +2,7 @@ import { Test } from '@nestjs/testing';
 import { ExchangeController } from 'nestjs-coapi';
 import { clientOf } from '../support/app.js';
 import { onCleanup } from '../support/cleanup.js';
-import { documentOf, fixture, generate, ref } from './support/generate.js';
+import { collect, documentOf, EDITION_2, fixture, generate, ref } from './support/generate.js';
 import { CALLS } from './support/wire-calls.js';
 
 let api;
@@ -80,4 +80,14 @@ describe('a controller of a generated contract', () => {
     const { client } = await serve(api.AnswersApi, () => colors, methods);
     expect(await client.colors()).toEqual(colors);
   });
+});
+
+it('serves the plain method of a contract of edition 2 with schemas', async () => {
+  const flags = [...EDITION_2, '--schemas', 'zod', '--paginate', 'list'];
+  const { DefaultApi } = await (await generate(fixture('edition.yaml'), flags)).load();
+  const payment = { id: 9007199254740993n, at: new Date('2026-01-02'), state: 'open' };
+  const handle = ([id]) => (typeof id === 'bigint' ? { ...payment, id } : { data: [payment] });
+  const { client } = await serve(DefaultApi, handle, ['list', 'find', 'change']);
+  expect(await client.find(payment.id)).toEqual(payment);
+  expect(await collect(client.listAll())).toEqual([payment]);
 });

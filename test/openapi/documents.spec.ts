@@ -81,7 +81,7 @@ describe('a bad document', () => {
     ['a.yaml', ' \n', /a\.yaml: is empty/],
     ['a.yaml', '<!doctype html>', /is HTML or XML/],
     ['a.yaml', 'just text', /is not an OpenAPI document/],
-    ['a.json', { swagger: '2.0' }, /is a Swagger 2 document.*npx swagger2openapi \S*a\.json/],
+    ['a.json', { swagger: '1.2' }, /at #\/swagger: Swagger 1.2 is not supported/],
     ['a.json', { openapi: '4.0.0' }, /at #\/openapi: OpenAPI 4.0.0 is not supported/],
     ['a.json', documentOf({ 'http://a/b': {} }), /must start with a slash/],
     [

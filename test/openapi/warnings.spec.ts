@@ -1,6 +1,6 @@
 import { clientOf } from '../support/app.js';
 import { startServer } from '../support/server.js';
-import { documentOf, generate, jsonOf, ref } from './support/generate.js';
+import { createProject, documentOf, generate, jsonOf, ref } from './support/generate.js';
 
 const text = { type: 'string' };
 const object = { type: 'object', properties: { a: text } };
@@ -26,6 +26,17 @@ describe('what the code cannot express', () => {
     [parameter('query', 'q', { schema: { oneOf: [text, object] } }), 'may be an object'],
     [parameter('cookie', 'c', { schema: { items: text } }), 'is sent as one cookie'],
     [parameter('query', 'q', { content: { 'application/xml': {} } }), 'has to write as text'],
+    [
+      {
+        ...body({ 'text/plain': {} }),
+        ...parameter('header', 'Content-Type', { schema: { const: 'a/b' } }),
+      },
+      'the body is not sent as a/b',
+    ],
+    [
+      { requestBody: jsonOf({ required: ['file'], properties: { file: { format: 'binary' } } }) },
+      'needs a file, which application/json cannot hold',
+    ],
     [body({}), 'the request body has no content'],
     [body({ 'application/xml': { schema: object } }), 'the caller has to encode'],
     [body({ 'application/xml': {}, 'application/json': {} }), 'never as application/xml'],
@@ -58,6 +69,34 @@ describe('what the code cannot express', () => {
       expect.stringContaining('{id} of the path is not declared'),
       expect.stringContaining('the webhook "paid"'),
     ]);
+  });
+
+  it('is grouped when it repeats, so that a rare one is seen', async () => {
+    const paths = Object.fromEntries(
+      ['a', 'b', 'c', 'd', 'e'].map((name) => [
+        `/${name}`,
+        { get: { ...parameter('header', 'Host'), callbacks: { [name]: {} } } },
+      ]),
+    );
+    const document = documentOf({ ...paths, '/z': { get: parameter('path', 'id') } });
+    const { warnings, stdout, stderr } = await generate(document);
+    expect(warnings).toEqual([
+      expect.stringMatching(/^GET \/a and 4 more: the header parameter "Host"/),
+      expect.stringMatching(/^GET \/a: the callback "a" .* \(And 4 more of this kind\.\)$/),
+      expect.stringMatching(/^GET \/z: /),
+    ]);
+    expect(stdout + stderr).toMatch(/11 warnings[^]*--verbose/);
+    expect((await generate(document, ['--verbose'])).warnings).toHaveLength(11);
+  });
+
+  it('is a warning when the schemas would find no Zod', async () => {
+    const project = createProject({ 'node_modules/zod/package.json': { version: '3.25.0' } });
+    const { warnings } = await generate(
+      documentOf({ '/a': { get: {} } }),
+      ['--schemas', 'zod'],
+      project,
+    );
+    expect(warnings).toEqual([expect.stringContaining('npm install zod@4')]);
   });
 
   it('cannot write control characters to the terminal', async () => {

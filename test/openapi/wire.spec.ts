@@ -1,8 +1,10 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { CoApiArgumentError } from 'nestjs-coapi';
 import { firstValueFrom, toArray } from 'rxjs';
 import { clientOf, failureOf, startApp } from '../support/app.js';
 import { json, startServer } from '../support/server.js';
-import { fixture, generate } from './support/generate.js';
+import { collect, createProject, fixture, generate } from './support/generate.js';
 import { CALLS } from './support/wire-calls.js';
 
 let generated;
@@ -26,13 +28,13 @@ async function answering(contentType, body, contracts = api) {
   return { server, client: clientOf(contracts.AnswersApi, { baseUrl: server.url }) };
 }
 
-async function collect(items) {
-  const all = [];
-  for await (const item of await items) all.push(item);
-  return all;
-}
-
 const COLOR_JSON = encodeURIComponent('{"R":100,"G":200}');
+
+it.each(['3.1.0', '3.2.0'])('is the same client for OpenAPI %s', async (version) => {
+  const text = readFileSync(fixture('wire.yaml'), 'utf8').replace('3.0.3', version);
+  const location = join(createProject({ 'wire.yaml': text }), 'wire.yaml');
+  expect((await generate(location)).files()).toEqual(generated.files());
+});
 
 describe('the parameters of a generated client', () => {
   it('need no warning, whatever their style', () => {

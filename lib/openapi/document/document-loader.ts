@@ -1,16 +1,19 @@
 import { pathToFileURL } from 'node:url';
 import { GenerateError } from '../problems.js';
-import { DocumentNode } from './document-node.js';
+import { DocumentNode, type DocumentContext } from './document-node.js';
 import { readSource, type Source } from './source-reader.js';
 
 /** Under these keys a `$ref` is sample data, and is not followed. */
 const DATA_KEY = /^(examples?|default|const|enum|x-.*)$/;
 /** Under these keys are names that the author chose, which may look like the keys above. */
 const NAME_MAP =
-  /^(properties|patternProperties|schemas|parameters|requestBodies|responses|headers|content)$/;
+  /^(properties|patternProperties|schemas|definitions|\$defs|parameters|requestBodies|responses|headers|content|mediaTypes)$/;
 
-/** Reads an OpenAPI 3.0 or 3.1 document, and the files that it refers to. */
-export async function loadDocument(location: string): Promise<DocumentNode> {
+/** Reads a Swagger 2 or OpenAPI 3 document, and the files that it refers to. */
+export async function loadDocument(
+  location: string,
+  onMissing?: DocumentContext['onMissing'],
+): Promise<DocumentNode> {
   const isUrl = /^(https?|file):\/\//i.test(location);
   if (isUrl && !URL.canParse(location)) throw new GenerateError("The document's URL is not valid.");
   const url = isUrl ? new URL(location) : pathToFileURL(location);
@@ -18,8 +21,9 @@ export async function loadDocument(location: string): Promise<DocumentNode> {
   const source = await readSource(url);
   const sources = new Map<string, Source | GenerateError>();
   sources.set(url.href, source).set(source.url.href, source);
-  const root = new DocumentNode(sources, source, source.value);
-  checkVersion(root);
+  const context = { sources, targets: new Map(), version: 0, onMissing };
+  const root = new DocumentNode(context, source, source.value);
+  context.version = versionOf(root);
 
   const seen = new Set<unknown>();
   const pending = [root];
@@ -29,7 +33,8 @@ export async function loadDocument(location: string): Promise<DocumentNode> {
         const file = reference.fileOf(reference.text()!);
         if (!sources.has(file.href))
           sources.set(file.href, await readSource(file).catch(asGenerateError));
-        pending.push(reference.follow(reference.text()!));
+        const target = reference.follow(reference.text()!, () => {});
+        if (target) pending.push(target);
       } catch (error) {
         // Whatever needs this reference fails on it later; a part that is not generated does not.
         asGenerateError(error);
@@ -55,24 +60,23 @@ function referencesIn(
   for (const child of Array.isArray(node.value) ? node.items() : node.members()) {
     if (child.key === '$ref' && typeof child.value !== 'object') found.push(child);
     else if (holdsNames) referencesIn(child, seen, found);
+    else if (child.key === 'enum' && child.isReference) referencesIn(child, seen, found);
     else if (!DATA_KEY.test(child.key)) referencesIn(child, seen, found, NAME_MAP.test(child.key));
   }
   return found;
 }
 
-function checkVersion(root: DocumentNode): void {
+function versionOf(root: DocumentNode): number {
   const isObject = typeof root.value === 'object' && !Array.isArray(root.value);
-  if (isObject && root.has('swagger')) {
-    root.fail(
-      'is a Swagger 2 document. Convert it to OpenAPI 3 first: ' +
-        `npx swagger2openapi ${root.source.name} --outfile openapi.json`,
+  const field = ['openapi', 'swagger'].find((name) => isObject && root.has(name));
+  if (!field) root.fail('is not an OpenAPI document: it has no "openapi" or "swagger" field.');
+  const version = root.get(field);
+  const isSwagger = field === 'swagger';
+  if (!(isSwagger ? /^2(\.0(\..*)?)?$/ : /^3(\.[012](\..*)?)?$/).test(version.text()!)) {
+    version.fail(
+      `${isSwagger ? 'Swagger' : 'OpenAPI'} ${version.text()} is not supported. ` +
+        'Use swagger 2.0, or openapi 3.0, 3.1 or 3.2.',
     );
   }
-  if (!isObject || !root.has('openapi')) {
-    root.fail('is not an OpenAPI document: it has no "openapi" field.');
-  }
-  const version = root.get('openapi');
-  if (!/^3(\.[01](\..*)?)?$/.test(version.text()!)) {
-    version.fail(`OpenAPI ${version.text()} is not supported. Use 3.0 or 3.1.`);
-  }
+  return parseFloat(version.text()!);
 }

@@ -1,14 +1,23 @@
 import { didYouMean } from '../../errors/nearest-name.js';
 import type { DocumentNode } from '../document/document-node.js';
-import { byText, camelCase, kebabCase, NameScope, pascalCase } from '../names.js';
+import { byText, kebabCase, NameScope, pascalCase } from '../names.js';
+import type { GenerateOptions } from '../options.js';
 import { printType } from '../printing/type-printer.js';
-import { GenerateError, Warnings } from '../problems.js';
+import { GenerateError, type Warnings } from '../problems.js';
+import { settingsExample } from '../settings/settings-example.js';
+import { findEnums } from '../types/enum-values.js';
 import { ModelRegistry } from '../types/model-registry.js';
 import { hasProperties, named, type Declaration, type Type } from '../types/type.js';
+import { ErrorClasses } from './error-classes.js';
 import type { Contract, GeneratedApi } from './generated-api.js';
-import { findOperations, serverUrls, type Operation } from './operation-finder.js';
-import { translateOperation } from './operation-translator.js';
-import type { TranslationContext, TranslationOptions } from './translation-context.js';
+import { nameMethods } from './method-names.js';
+import { documentServers, findOperations, serverUrls, type Operation } from './operation-finder.js';
+import { translateOperation, type TranslatedOperation } from './operation-translator.js';
+import { checkPageRules } from './pagination.js';
+import { addSchemas } from './result-schemas.js';
+import { findSharedHeaders } from './shared-headers.js';
+import { upgradeOperation } from './swagger-operation.js';
+import type { TranslationContext } from './translation-context.js';
 
 const UNTAGGED = 'default';
 const LONGEST_INLINE_TYPE = 60;
@@ -22,17 +31,29 @@ interface Group {
   readonly operations: readonly Operation[];
 }
 
+interface Translated extends TranslatedOperation {
+  readonly operation: Operation;
+  readonly prefix: string;
+}
+
 export function translateDocument(
   document: DocumentNode,
-  options: TranslationOptions,
+  options: GenerateOptions,
+  warnings: Warnings,
 ): GeneratedApi {
-  const warnings = new Warnings();
   for (const loss of document.losses) warnings.add(loss);
   const typeNames = NameScope.forTypes();
-  const groups = groupByTag(findOperations(document, warnings), options.tags, typeNames);
-  const models = new ModelRegistry(document, typeNames, warnings);
-  const context = { options, models, warnings };
-  const contracts = groups.map((group) => translateGroup(group, document, typeNames, context));
+  const operations = findOperations(document, warnings);
+  const groups = groupByTag(operations, options.tags, typeNames);
+  const models = new ModelRegistry(document, typeNames, warnings, options);
+  const sharedHeaders = findSharedHeaders(operations, options);
+  const servers = serverUrls(documentServers(document));
+  const context = { options, models, warnings, servers, sharedHeaders };
+  const translated: Translated[] = [];
+  const contracts = groups.map((group) =>
+    translateGroup(group, document, typeNames, context, translated),
+  );
+  checkPageRules(options.paginate, translated);
   if (options.tags.length === 0) {
     models.addUnused();
     for (const { key } of document.get('webhooks').members()) {
@@ -40,12 +61,27 @@ export function translateDocument(
     }
   }
   if (contracts.length === 0) warnings.add('has no operations.');
+
+  // What follows is named last, so that it takes no name that callers may know.
+  const errors = new ErrorClasses(models, typeNames);
+  for (const { operation, methods, failures, prefix } of translated) {
+    const add = (): void => errors.addTo(methods, failures, prefix, operation.verb !== 'head');
+    // The first edition did not read these schemas, so their faults must not stop it.
+    if (options.edition === 1) models.maybeUsedBy(operation.label, add);
+    else models.usedBy(operation.label, add);
+  }
+  const declarations = models.finish();
+  const others = [...contracts.flatMap(({ types }) => types), ...translated.flatMap(argumentTypes)];
+  const title = document.get('info').get('title').prose();
   return {
-    title: document.get('info').get('title').prose() ?? 'the API',
-    operations: groups.reduce((sum, { operations }) => sum + operations.length, 0),
-    contracts,
-    models: models.finish(),
-    warnings: warnings.list(),
+    title: title ?? 'the API',
+    operations: translated.length,
+    contracts: contracts.map((contract) => withSharedOptions(contract, options)),
+    models: declarations,
+    errors: errors.list(),
+    enums: findEnums(declarations, others, typeNames),
+    schemas: options.zod ? addSchemas(contracts, declarations, typeNames, prefixOf) : [],
+    settings: settingsExample(document, operations, [...sharedHeaders.values()], options, warnings),
   };
 }
 
@@ -59,7 +95,7 @@ function groupByTag(all: Operation[], wanted: readonly string[], typeNames: Name
   }
   const homeOf = (operation: Operation): string | undefined =>
     tagsOf(operation).find((tag) => wanted.length === 0 || wanted.includes(tag));
-  const files = NameScope.forFiles();
+  const files = NameScope.plain();
   // Every tag is named, so that no name depends on which of them are wanted.
   return [...known]
     .sort()
@@ -82,65 +118,59 @@ function translateGroup(
   { tag, name, file, operations }: Group,
   document: DocumentNode,
   typeNames: NameScope,
-  context: Pick<TranslationContext, 'options' | 'models' | 'warnings'>,
+  context: Omit<TranslationContext, 'methodNames' | 'hoist'>,
+  translated: Translated[],
 ): Contract {
+  const { options, models, warnings, servers } = context;
   const methodNames = NameScope.forMethods();
-  const methodOf = nameMethods(operations, tag, methodNames);
-  const servers = serverUrls(document.get('servers'));
+  const methodOf = nameMethods(operations, tag, methodNames, options.edition);
   const types: Declaration[] = [];
-  const methods = operations.flatMap((operation) => {
-    const method = methodOf.get(operation)!;
-    const prefix = name.replace(/Api(\d*)$/, '$1') + pascalCase(method, '');
+  const methods = operations.flatMap((given) => {
+    const method = methodOf.get(given)!;
+    const prefix = prefixOf(name, method);
     const hoist = (type: Type, role: string): Type => {
       if (!hasProperties(type) && printType(type).length <= LONGEST_INLINE_TYPE) return type;
       types.push({ name: typeNames.claim(prefix + role), type });
       return named(types.at(-1)!.name);
     };
-    return context.models.usedBy(operation.label, () =>
-      translateOperation(operation, method, { ...context, methodNames, servers, hoist }),
-    );
+    return models.usedBy(given.label, () => {
+      const operation =
+        document.version === 2 ? upgradeOperation(given, document, warnings) : given;
+      const result = translateOperation(operation, method, { ...context, methodNames, hoist });
+      translated.push({ ...result, operation, prefix });
+      return result.methods;
+    });
   });
   const described = document
     .get('tags')
     .items()
     .find((each) => each.get('name').text() === tag);
   const paragraphs = [
-    described?.get('description').prose(),
+    described?.get('description').prose() ?? described?.get('summary').prose(),
     servers.length > 0 ? `Base URL in the document: ${servers.join(', ')}` : undefined,
   ];
   return { name, file, comment: { paragraphs }, methods, types };
 }
 
-/** A method name for each operation of a tag. Those with an `operationId` choose first. */
-function nameMethods(
-  operations: readonly Operation[],
-  tag: string,
-  scope: NameScope,
-): Map<Operation, string> {
-  const names = new Map<Operation, string>();
-  const shortNames = operations.map(({ id = '' }) =>
-    camelCase(withoutPrefix(id, tag), 'operation'),
-  );
-  operations.forEach((operation, index) => {
-    if (!operation.id) return;
-    const short = shortNames[index]!;
-    const isUnique = shortNames.indexOf(short) === shortNames.lastIndexOf(short);
-    const name = isUnique ? short : camelCase(operation.id, 'operation');
-    names.set(operation, scope.claim(name, nameFromPath(operation)));
-  });
-  for (const operation of operations) {
-    if (!operation.id) names.set(operation, scope.claim(nameFromPath(operation)));
-  }
-  return names;
+function withSharedOptions(contract: Contract, { zod, bigint }: GenerateOptions): Contract {
+  const options = {
+    errorsAreDefaults:
+      contract.methods.some(({ decorator }) => decorator.options?.errors) || undefined,
+    bigIntegers: zod || bigint ? 'bigint' : undefined,
+  };
+  const isNeeded = Object.values(options).some(Boolean);
+  return isNeeded ? { ...contract, decorator: { name: 'HttpExchange', options } } : contract;
 }
 
-/** `issues/list` in the class of `issues`, and Nest's `TodoController_list`, are both `list`. */
-function withoutPrefix(id: string, tag: string): string {
-  const [, prefix = '', rest = id] = /^([^/_.:]+)[/_.:]+(\p{L}.*)$/u.exec(id) ?? [];
-  return prefix.endsWith('Controller') || kebabCase(prefix) === kebabCase(tag) ? rest : id;
+/** What the names of a method's own types start with. */
+function prefixOf(contract: string, method: string): string {
+  return contract.replace(/Api(\d*)$/, '$1') + pascalCase(method, '');
 }
 
-/** `getPetsByPetId` for `GET /pets/{petId}`. */
-function nameFromPath({ verb, path }: Operation): string {
-  return camelCase(`${verb} ${path.replaceAll('{', ' by ')}`, verb);
+/** The types of required parameters that are short enough for a signature, which may be enums. */
+function argumentTypes({ methods: [method], prefix }: Translated): Declaration[] {
+  return method!.parameters.map(({ name, type }) => ({
+    name: prefix + pascalCase(name, 'Value'),
+    type,
+  }));
 }

@@ -1,16 +1,17 @@
+import type { EnumValues } from '../types/enum-values.js';
 import type { Comment, Declaration, Type } from '../types/type.js';
 
-/** The value of a `type` option: `Number`, `[Number]` or `{ id: Number }`. */
-export type TypeHint =
-  | { readonly name: string }
-  | { readonly item: TypeHint }
-  | { readonly properties: ReadonlyMap<string, TypeHint> };
+/** Code for a value: `Number`, `[Number]` or `{ id: Number }`. */
+export type Expression =
+  | { readonly code: string }
+  | { readonly item: Expression }
+  | { readonly properties: ReadonlyMap<string, Expression> };
 
 /** `@name(text, options)`. */
 export interface Decorator {
   readonly name: string;
   readonly text?: string;
-  readonly options?: Readonly<Record<string, string | boolean | TypeHint | undefined>>;
+  readonly options?: Readonly<Record<string, string | boolean | Expression | undefined>>;
 }
 
 /** A parameter of a generated method. */
@@ -24,10 +25,12 @@ export interface Argument {
 
 export interface Method {
   readonly name: string;
-  readonly comment: Comment;
-  readonly decorator: Decorator;
+  comment: Comment;
+  decorator: Decorator;
   readonly parameters: readonly Argument[];
   readonly result: Type;
+  /** The type of the JSON in the answer, or in each of its items. */
+  readonly json?: Type;
 }
 
 /** One class, and the types that only its methods use. */
@@ -36,8 +39,22 @@ export interface Contract {
   /** Without its extension. */
   readonly file: string;
   readonly comment: Comment;
+  readonly decorator?: Decorator;
   readonly methods: readonly Method[];
   readonly types: readonly Declaration[];
+}
+
+/** A subclass of `CoApiResponseError`. */
+export interface ErrorClass {
+  readonly name: string;
+  readonly body: Type;
+}
+
+/** A Zod schema. `type` is what it gives, and `definition` is that type spelled out. */
+export interface ResultSchema {
+  readonly name: string;
+  readonly type: Type;
+  readonly definition: Type;
 }
 
 /** The code for a document, before it is printed. */
@@ -46,5 +63,9 @@ export interface GeneratedApi {
   readonly operations: number;
   readonly contracts: readonly Contract[];
   readonly models: readonly Declaration[];
-  readonly warnings: readonly string[];
+  readonly enums: readonly EnumValues[];
+  readonly errors: readonly ErrorClass[];
+  readonly schemas: readonly ResultSchema[];
+  /** The text of `env.example`. */
+  readonly settings: string;
 }

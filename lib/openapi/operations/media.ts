@@ -22,23 +22,30 @@ export interface Media {
   readonly exact?: string;
   readonly kind: (typeof KINDS)[number];
   readonly schema: DocumentNode;
+  /** The schema of each item of a stream. */
+  readonly item: DocumentNode;
   readonly node: DocumentNode;
+  /** Its place in the document's own order. */
+  readonly position: number;
 }
 
 /** The media types of a body, the preferred one first. */
 export function mediaOf(owner: DocumentNode, warnings: Warnings): Media[] {
   const media = owner
     .get('content')
-    .members()
-    .flatMap((node): Media[] => {
-      const name = node.key.trim();
+    .entries()
+    .flatMap((entry, position): Media[] => {
+      const name = entry.key.trim();
       if (!isMediaType(name)) {
         warnings.add(`"${name}" is not a media type, and is left out.`);
         return [];
       }
-      const schema = node.get('schema');
+      const node = entry.resolve();
+      const [schema, item] = [node.get('schema'), node.get('itemSchema')];
       const exact = name.includes('*') ? undefined : name;
-      return [{ name, exact, kind: kindOf(mediaTypeOf(name), schema), schema, node }];
+      return [
+        { name, exact, kind: kindOf(mediaTypeOf(name), schema), schema, item, node, position },
+      ];
     });
   const rank = ({ kind, name, exact }: Media): number =>
     KINDS.indexOf(kind) * 3 + (name === 'application/json' ? 0 : exact ? 1 : 2);

@@ -1,32 +1,44 @@
-import { camelCase, NameScope, pascalCase } from '../names.js';
+import { isJson, mediaTypeOf } from '../../http/codec/media-type.js';
+import type { DocumentNode } from '../document/document-node.js';
+import { pascalCase } from '../names.js';
+import { quote } from '../printing/text-printer.js';
 import type { Warnings } from '../problems.js';
-import { named, STRING, VOID, type Comment, type Property, type Type } from '../types/type.js';
-import { translateBody } from './body-translator.js';
-import type { Argument, Decorator, Method } from './generated-api.js';
+import { fieldsOf } from '../types/schema-queries.js';
+import { named, VOID, type Comment, type Type } from '../types/type.js';
+import { arrangeArguments, withTrigger } from './argument-list.js';
+import { translateBodies, type Body } from './body-translator.js';
+import { referToErrorModels } from './error-classes.js';
+import type { Argument, Expression, Method } from './generated-api.js';
 import { serverUrls, type Operation } from './operation-finder.js';
-import { translateParameters, type Parameter } from './parameter-translator.js';
-import { translateResponses, type Responses, type ResultShape } from './response-translator.js';
+import { pagesOf } from './pagination.js';
+import { translateParameters, type Parameters } from './parameter-translator.js';
+import { translateResponses, type ResultShape } from './response-translator.js';
 import type { TranslationContext } from './translation-context.js';
 
-const CALL_OPTIONS: Argument = {
-  name: 'options',
-  type: named('CallOptions'),
-  optional: true,
-  decorators: [{ name: 'CallOptions' }],
-};
+/** The verbs that have a decorator of their own. */
+const SHORTCUTS = ['get', 'post', 'put', 'patch', 'delete', 'head', 'options'];
 
-/** The method of an operation, and a second one if it answers with a stream as well. */
+export interface TranslatedOperation {
+  /** The main one first. */
+  readonly methods: readonly Method[];
+  /** The error responses. */
+  readonly failures: readonly DocumentNode[];
+  readonly isPaged: boolean;
+}
+
+/** The method of an operation, and one for each other way to send it or to read its answer. */
 export function translateOperation(
   operation: Operation,
   name: string,
   context: TranslationContext,
-): Method[] {
+): TranslatedOperation {
   const { verb, node } = operation;
   const { warnings, options } = context;
   const { url, variables } = urlOf(operation.path, warnings);
   const declared = translateParameters(operation, variables, context);
-  const hasQuery = declared.some((parameter) => parameter.place === 'query');
-  const body = translateBody(operation, hasQuery, context);
+  const hasQuery = declared.list.some((parameter) => parameter.place === 'query');
+  const bodies = translateBodies(operation, hasQuery, context);
+  checkContentType(declared, bodies, warnings);
   const own = serverUrls(operation.servers);
   const servers = own.some((server) => context.servers.includes(server)) ? [] : own;
   if (servers.length > 0) {
@@ -35,32 +47,123 @@ export function translateOperation(
   for (const { key } of node.get('callbacks').members()) {
     warnings.add(`the callback "${key}" is a request to your app, and gets no method.`);
   }
-  const parameters = arrangeArguments(declared, body?.argument, servers, context);
-  const responses = translateResponses(operation, context);
+  const argumentsWith = arrangeArguments(declared.list, servers, context);
+  const { shapes, headers, failures } = translateResponses(operation, context);
+  referToErrorModels(failures, context.models);
+  const main = shapes[0]!;
 
-  return responses.shapes.map((shape, index) => {
+  const methodOf = (body: Body | undefined, shape: ResultShape, paginate?: Expression): Method => {
     // With no body to give, the headers are all there is to the answer.
     const wantsHeaders = options.entity || shape.type === VOID;
-    const isEntity =
-      verb === 'head' || (responses.headers.length > 0 && wantsHeaders && !shape.isStream);
+    const isEntity = verb === 'head' || (headers.length > 0 && wantsHeaders && !shape.isStream);
+    const suffix = (body?.suffix ?? '') + (shape.suffix ?? '');
+    const parameters = withTrigger(argumentsWith(body?.argument), shape.trigger, body?.schema);
+    const isShortcut = SHORTCUTS.includes(verb);
+    const notes = [
+      body?.suffix && `Sends \`${body.contentType ?? 'bytes'}\`.`,
+      paginate
+        ? 'Gives the items of all pages.'
+        : shape.suffix && `Asks for \`${shape.accept ?? '*/*'}\`.`,
+      headers.length > 0 && `Response headers: ${headers.join(', ')}.`,
+      headers.length > 0 && !isEntity && !shape.isStream && 'Generate with `--entity` to get them.',
+    ];
     return {
-      name: index === 0 ? name : context.methodNames.claim(`${name}Stream`),
-      comment: methodComment(operation, parameters, responses, isEntity || !!shape.isStream),
+      name: suffix ? context.methodNames.claim(name + suffix) : name,
+      comment: methodComment(operation, parameters, notes.filter(Boolean).join(' ')),
       decorator: {
-        name: verb === 'trace' ? 'HttpExchange' : `${pascalCase(verb, '')}Exchange`,
-        text: url,
+        name: isShortcut ? `${pascalCase(verb, '')}Exchange` : 'HttpExchange',
+        text: url + declared.query,
         options: {
-          method: verb === 'trace' ? 'TRACE' : undefined,
+          method: isShortcut ? undefined : verb.toUpperCase(),
           contentType: body?.contentType,
-          accept: shape.accept,
+          ...headerOptions(declared, shape, shape === main || !!paginate),
           responseType: shape.responseType,
           returns: isEntity ? 'entity' : undefined,
+          paginate,
+          codecs:
+            shape === main ? streamGuard(name, shapes, body, declared, options.edition) : undefined,
         },
       },
       parameters,
       result: resultOf(shape, isEntity, options.observable),
+      json: shape.schemas && shape.type,
     };
+  };
+
+  const [body, ...otherBodies] = bodies;
+  const usual = shapes.filter((shape) => shape === main || shape.suffix === 'Stream');
+  const pages = pagesOf(operation, main, headers, declared.list, context);
+  const methods = [
+    ...shapes.map((shape) => methodOf(body, shape)),
+    ...otherBodies.flatMap((other) => usual.map((shape) => methodOf(other, shape))),
+    ...(pages
+      ? [methodOf(body, { ...main, type: pages.item, isStream: true, suffix: 'All' }, pages.option)]
+      : []),
+  ];
+  return { methods, failures, isPaged: !!pages };
+}
+
+/** Asked for a stream by its arguments, the plain method would give the events as text, typed as its JSON. */
+function streamGuard(
+  name: string,
+  [main, ...others]: readonly ResultShape[],
+  body: Body | undefined,
+  { list }: Parameters,
+  edition: number,
+): Expression | undefined {
+  const stream = others.find(({ trigger }) => trigger === 'stream');
+  const names = [
+    ...list.map((each) => each.name),
+    ...(body?.schema ? fieldsOf(body.schema).map(({ key }) => key) : []),
+  ];
+  if (edition === 1 || main!.responseType || !stream?.accept || !names.includes('stream'))
+    return undefined;
+  const message = quote(
+    `the answer is a stream. Call ${name}${body?.suffix ?? ''}Stream for that.`,
+  );
+  const properties = new Map([
+    ['mediaType', { code: quote(mediaTypeOf(stream.accept)) }],
+    ['decode', { code: `() => {\n  throw new Error(${message});\n}` }],
+  ]);
+  return { item: { properties } };
+}
+
+/** An operation that declares `Accept` leaves it to settings, unless the method reads one media type only. */
+function headerOptions(
+  { defaultHeaders, mediaHeaders }: Parameters,
+  { accept, responseType }: ResultShape,
+  isMain: boolean,
+): { accept?: string; defaultHeaders?: Expression } {
+  const isOpen = isMain && !responseType && mediaHeaders.has('accept');
+  // Any other default would not give what the method's type says.
+  const declared = [mediaHeaders.get('accept')].find((each) =>
+    isJson(mediaTypeOf(each?.split(',')[0])),
+  );
+  const usual = isOpen ? (declared ?? accept) : undefined;
+  const entries = [...(usual ? [['Accept', usual] as const] : []), ...defaultHeaders];
+  // Unescaped, a `${` would be read from the app's configuration.
+  const codeOf = (value: string): Expression => ({
+    code: quote(value.replace(/\$\{(?=\s*[\w.-]+\s*[:}])/g, '\\${')),
   });
+  const properties = new Map(entries.map(([name, value]) => [name, codeOf(value)]));
+  return {
+    accept: isOpen ? undefined : accept,
+    defaultHeaders: properties.size > 0 ? { properties } : undefined,
+  };
+}
+
+/** OpenAPI ignores a `Content-Type` parameter, which matters only if it says something else. */
+function checkContentType(
+  { mediaHeaders }: Parameters,
+  bodies: readonly Body[],
+  warnings: Warnings,
+): void {
+  const wanted = mediaHeaders.get('content-type');
+  if (!wanted || bodies.length === 0) return;
+  if (bodies.some(({ contentType }) => mediaTypeOf(contentType) === mediaTypeOf(wanted))) return;
+  warnings.add(
+    `the body is not sent as ${wanted}, which only a header parameter names. Pass that in the headers of the call's options.`,
+  );
 }
 
 function resultOf({ type, isStream }: ResultShape, isEntity: boolean, observable: boolean): Type {
@@ -72,22 +175,15 @@ function resultOf({ type, isStream }: ResultShape, isEntity: boolean, observable
 function methodComment(
   { node }: Operation,
   parameters: readonly Argument[],
-  { headers, failures }: Responses,
-  ignoresEntityFlag: boolean,
+  notes: string,
 ): Comment {
   const tags = parameters.flatMap(({ name, description }): [string, string?][] =>
     description ? [[`param ${name} -`, description]] : [],
   );
-  if (failures.length > 0) tags.push(['throws', `CoApiResponseError for ${failures.join(', ')}.`]);
   const link = node.get('externalDocs').get('url').prose();
   if (link) tags.push(['see', link]);
   if (node.get('deprecated').value === true) tags.push(['deprecated']);
-  const cure = ignoresEntityFlag ? '' : ' Generate with `--entity` to get them.';
-  const paragraphs = new Set([
-    node.get('summary').prose(),
-    node.get('description').prose(),
-    headers.length > 0 ? `Response headers: ${headers.join(', ')}.${cure}` : undefined,
-  ]);
+  const paragraphs = new Set([node.get('summary').prose(), node.get('description').prose(), notes]);
   return { paragraphs: [...paragraphs], tags };
 }
 
@@ -104,62 +200,4 @@ function urlOf(path: string, warnings: Warnings): { url: string; variables: stri
     // Unescaped, this would be read from the app's configuration.
     .replaceAll('${', '\\${');
   return { url, variables: [...new Set(pieces.filter((_, index) => index % 2))] };
-}
-
-/** The required parameters, the body, the optional parameters as one object, and the call's options. */
-function arrangeArguments(
-  parameters: readonly Parameter[],
-  body: Argument | undefined,
-  servers: readonly string[],
-  context: TranslationContext,
-): Argument[] {
-  const variables = NameScope.forVariables();
-  const required = parameters
-    .filter((parameter) => parameter.required)
-    .map((parameter): Argument => {
-      const name = nameOf(parameter, variables);
-      return {
-        name,
-        type: context.hoist(parameter.type, pascalCase(name, 'Value')),
-        decorators: [parameter.decorator],
-        description: parameter.comment?.paragraphs[0],
-      };
-    });
-  const optional = parameters.filter((parameter) => !parameter.required);
-  return [
-    ...required,
-    ...(body ? [body] : []),
-    ...(optional.length > 0 ? [paramsArgument(optional, context)] : []),
-    ...(servers.length > 0 ? [baseUrlArgument(servers)] : []),
-    CALL_OPTIONS,
-  ];
-}
-
-function paramsArgument(parameters: readonly Parameter[], context: TranslationContext): Argument {
-  const fields = NameScope.forFields();
-  const properties: Property[] = [];
-  const decorators: Decorator[] = [];
-  for (const parameter of parameters) {
-    const { type, comment, decorator } = parameter;
-    const field = nameOf(parameter, fields);
-    properties.push({ name: field, type, optional: true, comment });
-    decorators.push({ ...decorator, options: { field, ...decorator.options } });
-  }
-  const type = context.hoist({ kind: 'object', properties }, 'Params');
-  return { name: 'params', type, optional: true, decorators };
-}
-
-function baseUrlArgument(servers: readonly string[]): Argument {
-  return {
-    name: 'baseUrl',
-    type: STRING,
-    optional: true,
-    decorators: [{ name: 'BaseUrl' }],
-    description: `In place of the client's. The document names ${servers.join(', ')}.`,
-  };
-}
-
-function nameOf({ name, place }: Parameter, scope: NameScope): string {
-  const wanted = camelCase(name, place);
-  return scope.claim(wanted, wanted + pascalCase(place, ''));
 }

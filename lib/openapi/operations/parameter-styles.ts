@@ -1,5 +1,6 @@
 import type { DocumentNode } from '../document/document-node.js';
-import { itemsOf, kindsOf, propertiesOf } from '../types/schema-queries.js';
+import type { GenerateOptions } from '../options.js';
+import { itemsOf, kindsOf, mayHoldList, propertiesOf } from '../types/schema-queries.js';
 import type { Decorator } from './generated-api.js';
 import { isStructured } from './media.js';
 
@@ -17,7 +18,7 @@ const STYLES = {
   path: ['simple', 'label', 'matrix'],
   query: ['form', 'spaceDelimited', 'pipeDelimited', 'deepObject'],
   header: ['simple'],
-  cookie: ['form'],
+  cookie: ['form', 'cookie'],
 };
 const JOINED: Record<string, string> = {
   form: 'comma',
@@ -36,6 +37,7 @@ interface StyledValue {
 /** The decorator that writes a value as its style asks. */
 export function styledDecorator(
   { name, place, schema, rules }: StyledValue,
+  { style: usual }: GenerateOptions,
   warn: (message: string) => void,
 ): Decorator {
   const decorator = DECORATORS[place];
@@ -51,13 +53,18 @@ export function styledDecorator(
     if (['form', 'simple'].includes(style) && !isStructured(schema)) return byName();
     rules.get('style').fail(`is no style of a ${place} parameter. Use ${styles.join(', ')}.`);
   }
-  const explode = rules.get('explode').flag() ?? style === 'form';
+  const explode = rules.get('explode').flag() ?? (style === 'form' || style === 'cookie');
   const kinds = kindsOf(schema);
   kinds.delete('null');
   const [isList, isObject] = [kinds.has('array'), kinds.has('object')];
 
   if (rules.get('allowReserved').flag()) warn('has allowReserved, but is sent percent-encoded.');
-  if (style === 'deepObject') return byName({ style });
+  // Such a name has the brackets of a list already.
+  const hasBrackets = name.endsWith('[]') && isList;
+  const nested = (): Decorator => byName({ style: mayHoldList(schema) ? 'indexed' : 'deepObject' });
+  if (style === 'deepObject') return hasBrackets && !isNested(schema, false) ? byName() : nested();
+  const isUnsaid = place === 'query' && !rules.has('style') && !rules.has('explode');
+  if (usual && isUnsaid && (isList || isObject) && !hasBrackets) return byName({ style: usual });
   if (isNested(schema, explode && place === 'query')) {
     warn(`nests lists or objects, which style ${style} cannot carry. Such a value fails the call.`);
   }
@@ -66,14 +73,15 @@ export function styledDecorator(
     if (style === 'simple' && !isObject && (place === 'path' || !isList)) return byName();
     return byName({ format: style, explode: (explode && (isList || isObject)) || undefined });
   }
-  if (explode && isObject && kinds.size === 1) return { name: decorator };
+  const encoded = style === 'cookie' || undefined;
+  if (explode && isObject && kinds.size === 1) return { name: decorator, options: { encoded } };
   if (explode && isObject) {
     warn('may be an object, which is sent as name[key]=value, not as separate values.');
-    return byName(place === 'query' ? { style: 'deepObject' } : { format: 'simple' });
+    return place === 'query' ? nested() : byName({ format: 'simple', encoded });
   }
   if (place === 'cookie') {
     if (explode && isList) warn('is sent as one cookie, with commas between its items.');
-    return byName(isObject ? { format: 'simple' } : undefined);
+    return byName({ format: isObject ? 'simple' : undefined, encoded });
   }
   return byName(!explode && (isList || isObject) ? { style: JOINED[style] } : undefined);
 }

@@ -1,20 +1,18 @@
 import { InvalidValueError } from '../../errors/coapi-error.js';
 import { headerName, isToken } from '../../http/headers.js';
 import type { DocumentNode } from '../document/document-node.js';
-import { kindsOf } from '../types/schema-queries.js';
+import { kindsOf, usualValue } from '../types/schema-queries.js';
 import { commentOf } from '../types/schema-translator.js';
 import { STRING, withoutNull, type Comment, type Type } from '../types/type.js';
 import type { Decorator } from './generated-api.js';
 import { mediaOf } from './media.js';
-import type { Operation } from './operation-finder.js';
+import { parametersOf, type Operation } from './operation-finder.js';
 import { DECORATORS, styledDecorator, type Place } from './parameter-styles.js';
 import type { TranslationContext } from './translation-context.js';
 import { fieldHintOf, hintOf, NESTED } from './type-hint.js';
 
-/** Headers that a parameter does not set, with what does. OpenAPI itself ignores the first three. */
+/** Headers that a parameter does not set, with what does. */
 const MANAGED_HEADERS = new Map([
-  ['accept', 'the responses'],
-  ['content-type', 'the request body'],
   ['authorization', "the client's auth setting"],
   ['content-length', 'the request body'],
   ['host', 'the base URL'],
@@ -29,40 +27,105 @@ export interface Parameter {
   readonly comment?: Comment;
 }
 
-/** The parameters of an operation, those of the path first and in its order. */
+export interface Parameters {
+  /** Those of the path first, and in its order. */
+  readonly list: readonly Parameter[];
+  /** The values of headers that settings may replace, by their names. */
+  readonly defaultHeaders: ReadonlyMap<string, string>;
+  /** The document's own `Accept` and `Content-Type` parameters, by lower-case name. */
+  readonly mediaHeaders: ReadonlyMap<string, string | undefined>;
+  /** What the URL gets for a parameter that is the whole query. */
+  readonly query: string;
+}
+
 export function translateParameters(
   operation: Operation,
   variables: readonly string[],
   context: TranslationContext,
-): Parameter[] {
-  const declared = new Map<string, DocumentNode>();
-  const lists = [operation.sharedParameters, operation.node.get('parameters')];
-  for (const entry of lists.flatMap((list) => list.items())) {
-    const node = entry.resolve();
-    const { name, place } = identify(node);
-    declared.set(`${place} ${place === 'header' ? name.toLowerCase() : name}`, node);
-  }
-  const inPath = variables.map((name): Parameter => {
-    const node = declared.get(`path ${name}`);
-    declared.delete(`path ${name}`);
-    if (node) return translateParameter(node, context);
-    context.warnings.add(`{${name}} of the path is not declared, and is taken to be a string.`);
+): Parameters {
+  const { warnings, sharedHeaders } = context;
+  const declared = parametersOf(operation).map((node) => ({ node, ...identify(node) }));
+  const list = variables.map((name): Parameter => {
+    const index = declared.findIndex((each) => each.place === 'path' && each.name === name);
+    if (index >= 0) return translateParameter(declared.splice(index, 1)[0]!.node, context);
+    warnings.add(`{${name}} of the path is not declared, and is taken to be a string.`);
     const decorator = { name: DECORATORS.path, text: name };
     return { name, place: 'path', required: true, type: STRING, decorator };
   });
-  const others = [...declared.values()].flatMap((node) => {
-    const { name, place } = identify(node);
+  const defaultHeaders = new Map<string, string>();
+  const mediaHeaders = new Map<string, string | undefined>();
+  let query = '';
+  for (const { node, name, place } of declared) {
+    const header = place === 'header' ? name.toLowerCase() : '';
     const obstacle = obstacleTo(name, place);
-    if (!obstacle) return translateParameter(node, context);
-    context.warnings.add(`the ${place} parameter "${name}" is left out: ${obstacle}`);
-    return [];
-  });
-  return [...inPath, ...others];
+    if (header === 'accept' || header === 'content-type') {
+      mediaHeaders.set(header, headerValueOf(node));
+    } else if (obstacle) {
+      warnings.add(`the ${place} parameter "${name}" is left out: ${obstacle}`);
+    } else if (node.get('in').value === 'querystring') {
+      const whole = translateQueryString(node, variables, context);
+      if (whole.decorator.text) query = `?{${whole.decorator.text}}`;
+      list.push(whole);
+    } else {
+      const parameter = translateParameter(node, context, sharedHeaders.has(header));
+      const value =
+        sharedHeaders.has(header) && node.get('required').flag() ? headerValueOf(node) : undefined;
+      if (value !== undefined) defaultHeaders.set(name, value);
+      list.push(parameter);
+    }
+  }
+  return { list, defaultHeaders, mediaHeaders, query };
+}
+
+function headerValueOf(parameter: DocumentNode): string | undefined {
+  const value = usualValue(parameter.get('schema'))?.trim();
+  return value && /^[ -~]+$/.test(value) ? value : undefined;
+}
+
+/** OpenAPI 3.2's parameter that is the whole query: a form, or one encoded text. */
+function translateQueryString(
+  node: DocumentNode,
+  variables: readonly string[],
+  context: TranslationContext,
+): Parameter {
+  const { models, warnings, options } = context;
+  const { name } = identify(node);
+  const [media] = mediaOf(node, warnings);
+  if (!media) node.fail('is the whole query, so it needs content with a media type.');
+  const { kind, schema } = media;
+  const shared = {
+    name,
+    place: 'query',
+    required: node.get('required').flag() === true,
+    comment: commentOf(schema, node),
+  } as const;
+  if (kind === 'form') {
+    if (media.node.has('encoding'))
+      warnings.add(`the query "${name}" is sent without regard to its encoding.`);
+    const decorator = {
+      name: DECORATORS.query,
+      options: { style: options.style ?? 'deepObject', type: hintOf(schema, NESTED, options) },
+    };
+    return { ...shared, type: models.request.translate(schema), decorator };
+  }
+  let text = 'query';
+  while (variables.includes(text)) text += '_';
+  const decorator = {
+    name: DECORATORS.path,
+    text,
+    options: { format: kind === 'json' ? 'json' : undefined },
+  };
+  return {
+    ...shared,
+    type: kind === 'json' ? models.request.translate(schema) : STRING,
+    decorator,
+  };
 }
 
 function identify(node: DocumentNode): { name: string; place: Place } {
   const name = node.get('name').text() || node.fail('is a parameter with no name.');
   const place = node.get('in').text() ?? '';
+  if (place === 'querystring') return { name, place: 'query' };
   if (!Object.hasOwn(DECORATORS, place)) {
     node.get('in').fail('must be path, query, header or cookie. A body belongs under requestBody.');
   }
@@ -85,7 +148,8 @@ function obstacleTo(name: string, place: Place): string | undefined {
 
 function translateParameter(
   node: DocumentNode,
-  { models, warnings }: TranslationContext,
+  { models, warnings, options }: TranslationContext,
+  isShared = false,
 ): Parameter {
   const { name, place } = identify(node);
   const warn = (message: string): void =>
@@ -99,13 +163,13 @@ function translateParameter(
 
   const base: Decorator = media
     ? { name: DECORATORS[place], text: name, options: { format: isText ? undefined : 'json' } }
-    : styledDecorator({ name, place, schema, rules: node }, warn);
-  const required = place === 'path' || node.get('required').flag() === true;
+    : styledDecorator({ name, place, schema, rules: node }, options, warn);
+  const required = place === 'path' || (node.get('required').flag() === true && !isShared);
   const isChecked = required && place !== 'path' && !!base.text && !kindsOf(schema).has('null');
   // The compiler records the type of an argument, unless it is a union, an alias or a field.
   const isRecorded = required && type.kind === 'plain';
-  const hint = (base.options?.format ? hintOf : fieldHintOf)(schema, NESTED);
-  const options = {
+  const hint = (base.options?.format ? hintOf : fieldHintOf)(schema, NESTED, options);
+  const own = {
     ...base.options,
     type: media || isRecorded ? undefined : hint,
     required: isChecked || undefined,
@@ -116,7 +180,7 @@ function translateParameter(
     place,
     required,
     type: place === 'path' ? withoutNull(type) : type,
-    decorator: { ...base, options },
+    decorator: { ...base, options: own },
     comment: commentOf(schema, node),
   };
 }

@@ -1,34 +1,43 @@
+import { JSON_TYPE, mediaTypeOf } from '../../http/codec/media-type.js';
 import type { DocumentNode } from '../document/document-node.js';
-import { itemsOf, kindsOf, propertiesOf, variantsOf } from '../types/schema-queries.js';
+import { pascalCase } from '../names.js';
+import { itemsOf, kindsOf, propertiesOf, valuesOf, variantsOf } from '../types/schema-queries.js';
 import { named, STRING, UNDEFINED, union, UNKNOWN, VOID, type Type } from '../types/type.js';
+import { haveSameSchema, isVagueJson, repeats, streamParameter, suffixOf } from './media-choice.js';
 import { isStructured, mediaOf, type Media } from './media.js';
 import type { Operation } from './operation-finder.js';
 import type { TranslationContext } from './translation-context.js';
 
 const EVENT_FIELDS = ['event', 'type', 'id', 'data', 'retry'];
+const BUFFER = named('Buffer');
 
 /** One way to read an operation's answer. */
 export interface ResultShape {
   /** Of the body, or of each item of a stream. */
   readonly type: Type;
+  /** What its method's name gets, unless it is the main one. */
+  readonly suffix?: string;
   readonly isStream?: boolean;
   readonly accept?: string;
   readonly responseType?: string;
+  /** The schemas of its JSON, if it may be JSON. */
+  readonly schemas?: readonly DocumentNode[];
+  /** The name of the boolean in a request that asks for this answer, if the operation has it. */
+  readonly trigger?: string;
 }
 
 export interface Responses {
-  /** An operation that answers either at once or with a stream has a shape for each. */
+  /** The main one first. */
   readonly shapes: readonly ResultShape[];
   /** The names of the headers that a successful response declares. */
   readonly headers: readonly string[];
-  /** Each error status, with the type of its body where that has a name. */
-  readonly failures: readonly string[];
+  readonly failures: readonly DocumentNode[];
 }
 
 export function translateResponses(operation: Operation, context: TranslationContext): Responses {
   const all = operation.node
     .get('responses')
-    .members()
+    .entries()
     .filter(({ key }) => !key.startsWith('x-'));
   const odd = all.find(({ key }) => !/^([1-5](\d\d|XX)|default)$/i.test(key));
   odd?.fail('is no status. Use a code such as 200, a range such as 2XX, or default.');
@@ -36,73 +45,210 @@ export function translateResponses(operation: Operation, context: TranslationCon
   const isFallback = ({ key }: DocumentNode): boolean =>
     key === 'default' && !all.some((each) => each.key.startsWith('3'));
   const successes = explicit.length > 0 ? explicit : all.filter(isFallback);
-  const headers = successes.flatMap((each) => each.resolve().get('headers').members());
+  const headers = successes.flatMap((each) => each.resolve().get('headers').entries());
   return {
-    shapes: operation.verb === 'head' ? [{ type: VOID }] : shapesOf(successes, context),
+    shapes: operation.verb === 'head' ? [{ type: VOID }] : shapesOf(operation, successes, context),
     headers: [...new Set(headers.map(({ key }) => key))],
-    failures: all
-      .filter((each) => !successes.includes(each) && /^[45d]/.test(each.key))
-      .map((each) => describeFailure(each, context)),
+    failures: all.filter((each) => !successes.includes(each) && /^[45d]/.test(each.key)),
   };
 }
 
-function shapesOf(successes: DocumentNode[], context: TranslationContext): ResultShape[] {
-  const { warnings } = context;
-  const offers = successes.map((response) => mediaOf(response.resolve(), warnings));
-  const isStream = ({ kind }: Media): boolean => kind === 'events' || kind === 'lines';
+const isStream = ({ kind }: Media): boolean => kind === 'events' || kind === 'lines';
+const isFile = ({ kind, schema, item }: Media): boolean =>
+  kind === 'bytes' && !isStructured(schema) && !item.exists;
+
+function shapesOf(
+  operation: Operation,
+  successes: DocumentNode[],
+  context: TranslationContext,
+): ResultShape[] {
+  const { warnings, options } = context;
+  const responses = successes.map((response) => response.resolve());
+  if (responses.some(({ isReference }) => isReference)) return [{ type: UNKNOWN }];
+  const offers = responses.map((response) => withDownload(mediaOf(response, warnings), operation));
   const stream = offers.flat().find(isStream);
-  const bodies = offers.flatMap((media) => media.find((each) => !isStream(each)) ?? []);
-  const unused = offers
-    .flat()
-    .filter(({ name }) => ![stream, ...bodies].some((used) => used?.name === name));
+  const bodies = offers.flatMap((media) => mainBody(media, options.edition) ?? []);
+  const used = [...bodies, ...(stream ? [stream] : [])];
+  const unused = offers.flat().filter(({ name }) => !used.some((each) => each.name === name));
   // Other kinds of bytes, such as a PNG beside a JPEG, are read in the same way.
   const alike = unused.filter(
     ({ kind }) => kind === 'bytes' && bodies.every((each) => each.kind === kind),
   );
-  const others = new Set(unused.filter((each) => !alike.includes(each)).map(({ name }) => name));
-  if (others.size > 0)
-    warnings.add(`the response is never asked for as ${[...others].join(', ')}.`);
+  const others: Media[] = [];
+  for (const media of unused.filter((each) => !alike.includes(each))) {
+    const kept = [...used, ...others.filter(({ name }) => name !== media.name)];
+    if (!kept.some((each) => repeats(media, each))) others.push(media);
+  }
 
   const shapes: ResultShape[] = [];
+  const mayBeEmpty = offers.some((media) => media.length === 0);
   if (bodies.length > 0) {
-    const mayBeEmpty = offers.some((media) => media.length === 0);
-    shapes.push(readBody([...bodies, ...(stream ? [] : alike)], mayBeEmpty, context));
+    const accepted = stream && options.edition === 1 ? bodies : [...bodies, ...alike];
+    shapes.push(readBody(accepted, mayBeEmpty, '', context));
   }
-  if (stream) shapes.push(readStream(stream, context));
-  if (shapes.length > 0) return shapes;
-  // Other statuses often have a body that the document does not describe.
-  const isEmpty = successes.length > 0 && successes.every(({ key }) => /^20[45]$/.test(key));
-  return [{ type: isEmpty ? VOID : UNKNOWN }];
+  if (stream) {
+    const second = bodies.length > 0 && { suffix: 'Stream', trigger: 'stream' };
+    shapes.push({ ...readStream(stream, '', context), ...second });
+  }
+  if (shapes.length === 0) {
+    // Other statuses often have a body that the document does not describe.
+    const isEmpty = successes.length > 0 && successes.every(({ key }) => /^20[45]$/.test(key));
+    return [{ type: isEmpty ? VOID : UNKNOWN }];
+  }
+  if (options.edition > 1) {
+    shapes.push(...otherShapes(others, used, mayBeEmpty, context));
+    const download = shapes.find(({ responseType }) => responseType === 'bytes');
+    if (download)
+      shapes.push({
+        ...download,
+        type: named('Readable'),
+        suffix: 'Readable',
+        responseType: 'stream',
+      });
+  } else if (others.length > 0) {
+    const names = [...new Set(others.map(({ name }) => (name === '*/*' ? 'bytes' : name)))].join(
+      ', ',
+    );
+    warnings.add(`the response is never asked for as ${names}. --edition 2 has a method for each.`);
+  }
+  return shapes;
 }
 
-function readBody(bodies: Media[], mayBeEmpty: boolean, context: TranslationContext): ResultShape {
+/** Frameworks describe a file as JSON text when its handler says nothing else. */
+function withDownload(offered: Media[], { verb, id = '', path }: Operation): Media[] {
+  const [only, another] = offered;
+  const soundsLikeFile = /download/i.test(id) || /\/(content|download|raw)\/?$/.test(path);
+  if (verb !== 'get' || !only || another || !soundsLikeFile) return offered;
+  if (
+    !isVagueJson(only) ||
+    !kindsOf(only.schema).has('string') ||
+    /ur[il]|link/i.test(id + path.slice(path.lastIndexOf('/')))
+  )
+    return offered;
+  return [
+    only,
+    {
+      ...only,
+      name: '*/*',
+      exact: undefined,
+      kind: 'bytes',
+      schema: only.schema.with({ format: 'binary' }),
+    },
+  ];
+}
+
+function mainBody(offered: readonly Media[], edition: number): Media | undefined {
+  const isStreamed = (media: Media): boolean =>
+    edition > 1 &&
+    /json-seq/.test(media.name) &&
+    offered.some((each) => isStream(each) && repeats(media, each));
+  const [first, ...rest] = offered.filter((each) => !isStream(each) && !isStreamed(each));
+  if (!first || edition === 1 || !isVagueJson(first)) return first;
+  return rest.find((each) => isFile(each) && !repeats(each, first)) ?? first;
+}
+
+/** A shape for each media type that the main ones leave, and one for all kinds of files. */
+function otherShapes(
+  others: Media[],
+  used: Media[],
+  mayBeEmpty: boolean,
+  context: TranslationContext,
+): ResultShape[] {
+  const groups = new Map<string, Media[]>();
+  for (const media of others) {
+    const key = isFile(media) ? '' : media.name;
+    if (!groups.get(key)?.push(media)) groups.set(key, [media]);
+  }
+  return [...groups.values()].map((group): ResultShape => {
+    const media = group[0]!;
+    const trigger = media.kind === 'json' ? streamParameter(media) : undefined;
+    if (trigger) {
+      // Kubernetes gives a watch the schema of the list, though it sends events.
+      const isTold = !used.some((each) => haveSameSchema(each, media));
+      const suffix = pascalCase(trigger, 'Stream');
+      const told = isTold ? media : { ...media, schema: media.schema.with(undefined) };
+      return { ...readStream(told, suffix, context), suffix, trigger };
+    }
+    const suffix = group.every(({ name }) => name === media.name) ? suffixOf(media) : 'Bytes';
+    const shape = isStream(media)
+      ? readStream(media, suffix, context)
+      : readBody(group, mayBeEmpty, suffix, context);
+    return { ...shape, suffix };
+  });
+}
+
+function readBody(
+  bodies: Media[],
+  mayBeEmpty: boolean,
+  suffix: string,
+  context: TranslationContext,
+): ResultShape {
   const formOf = ({ kind }: Media): string =>
     kind === 'json' ? 'auto' : kind === 'text' || kind === 'form' ? 'text' : 'bytes';
   const typeOf = (media: Media): Type => {
     if (media.kind === 'json') return context.models.response.translate(media.schema);
-    if (isStructured(media.schema)) {
+    if (isStructured(media.schema) || media.item.exists) {
       context.warnings.add(`the response is ${media.name}, which the caller has to decode.`);
     }
-    return formOf(media) === 'text' ? STRING : named('Buffer');
+    return formOf(media) === 'text' ? STRING : BUFFER;
   };
   const forms = [...new Set(bodies.map(formOf))];
-  const type = context.hoist(union(bodies.map(typeOf)), 'Response');
+  const type = context.hoist(union(bodies.map(typeOf)), `${suffix}Response`);
   const accept = [...new Set(bodies.map(({ name }) => name))].join(', ');
+  const schemas = bodies.filter(({ kind }) => kind === 'json').map(({ schema }) => schema);
   return {
     type: mayBeEmpty ? union([type, UNDEFINED]) : type,
     accept: accept === '*/*' ? undefined : accept,
     responseType: forms.length === 1 && forms[0] !== 'auto' ? forms[0] : undefined,
+    schemas: schemas.length > 0 ? schemas : undefined,
   };
 }
 
-function readStream({ kind, name, schema }: Media, context: TranslationContext): ResultShape {
-  const item = itemsOf(schema) ?? schema;
-  const shared = { isStream: true, accept: name };
-  if (kind === 'events' && (!isStructured(item) || kindsOf(item).has('string') || isEvent(item))) {
-    return { ...shared, type: named('ServerSentEvent'), responseType: 'events' };
-  }
-  const type = isStructured(schema) ? context.models.response.translate(item) : UNKNOWN;
-  return { ...shared, type: context.hoist(type, 'Item'), responseType: 'items' };
+function readStream(media: Media, suffix: string, context: TranslationContext): ResultShape {
+  const shared = { isStream: true, accept: media.name };
+  const schemas =
+    media.kind === 'events' ? eventSchemas(media, context.options.edition) : lineSchemas(media);
+  if (!schemas) return { ...shared, type: named('ServerSentEvent'), responseType: 'events' };
+  const types = schemas.map((schema) => context.models.response.translate(schema));
+  const type = context.hoist(types.length > 0 ? union(types) : UNKNOWN, `${suffix}Item`);
+  return { ...shared, type, schemas, responseType: 'items' };
+}
+
+function lineSchemas({ schema, item }: Media): DocumentNode[] {
+  const isBareList = kindsOf(schema).has('array') && !itemsOf(schema);
+  if (isStructured(schema) && !(isBareList && item.exists)) return [itemsOf(schema) ?? schema];
+  return item.exists ? [item] : [];
+}
+
+/** The schemas of the JSON in the events' `data`, unless some hold other text. */
+function eventSchemas({ schema, item }: Media, edition: number): DocumentNode[] | undefined {
+  // The first edition has typed a stream by its `schema` alone.
+  const each = item.exists && edition > 1 ? item : (itemsOf(schema) ?? schema);
+  if (!isStructured(each) || kindsOf(each).has('string')) return undefined;
+  if (!isEvent(each)) return [each];
+  if (edition === 1) return undefined;
+  const dataOf = (event: DocumentNode): DocumentNode[] =>
+    propertiesOf(event).filter(({ key }) => key === 'data');
+  const contentOf = (event: DocumentNode): DocumentNode | undefined =>
+    dataOf(event)
+      .flatMap(variantsOf)
+      .find(
+        (data) =>
+          data.has('contentSchema') &&
+          mediaTypeOf(data.get('contentMediaType').value ?? JSON_TYPE).endsWith('json'),
+      )
+      ?.get('contentSchema');
+  const isEnd = (event: DocumentNode): boolean =>
+    dataOf(event).flatMap(valuesOf).join() === '[DONE]';
+  const choices = variantsOf(each).flatMap((part) => [
+    ...part.get('oneOf').items(),
+    ...part.get('anyOf').items(),
+  ]);
+  const kinds = choices.filter((choice) => !isEnd(choice));
+  const contents = (kinds.length > 0 ? kinds : [each]).map(
+    (kind) => contentOf(kind) ?? contentOf(each),
+  );
+  return contents.every((content) => content !== undefined) ? contents : undefined;
 }
 
 /** Whether the schema describes the event itself, rather than the JSON in its `data`. */
@@ -111,16 +257,4 @@ function isEvent(schema: DocumentNode): boolean {
     .flatMap(propertiesOf)
     .map(({ key }) => key);
   return names.includes('data') && names.every((name) => EVENT_FIELDS.includes(name));
-}
-
-function describeFailure(response: DocumentNode, { models }: TranslationContext): string {
-  const status = response.key === 'default' ? 'any other status' : response.key;
-  const schemas = response
-    .resolve()
-    .get('content')
-    .members()
-    .map((media) => media.get('schema'));
-  const schema = schemas.find((each) => each.has('$ref'));
-  const type = schema && models.response.translate(schema);
-  return type?.kind === 'named' ? `${status} (\`${type.name}\`)` : status;
 }

@@ -1,118 +1,173 @@
 import type {
-  Argument,
   Contract,
-  Decorator,
+  ErrorClass,
+  Expression,
   GeneratedApi,
-  Method,
-  TypeHint,
 } from '../operations/generated-api.js';
-import { typesIn } from '../types/type.js';
-import { indent, printComment, printList, propertyKey, quote, WIDTH } from './text-printer.js';
+import type { EnumValues } from '../types/enum-values.js';
+import { typesIn, UNKNOWN, type Type } from '../types/type.js';
+import { printClass } from './class-printer.js';
+import { literalKey, printComment, printList, WIDTH } from './text-printer.js';
 import { printDeclaration, printType } from './type-printer.js';
+import { CHECKS } from './zod-checks.js';
+import { ZodPrinter } from './zod-printer.js';
 
 const LIBRARY_TYPES = ['ResponseEntity', 'ServerSentEvent'];
 
 /** The text of each file by its name. `extension` ends the relative imports. */
 export function printFiles(api: GeneratedApi, extension: string): Map<string, string> {
-  const files = new Map<string, string>();
-  const models = api.models.map(({ name }) => name);
-  for (const contract of api.contracts) {
-    const imports = printImports(contract, models, extension);
-    const blocks = [imports, printClass(contract), ...contract.types.map(printDeclaration)];
-    files.set(`${contract.file}.ts`, blocks.join('\n\n'));
+  const { contracts, models, enums, errors, schemas } = api;
+  const imports = new Imports(api, extension);
+  const zod = new ZodPrinter(schemas);
+  const modules = new Map<string, string[]>();
+  for (const contract of contracts) {
+    const blocks = [printClass(contract), ...contract.types.map(printDeclaration)];
+    modules.set(contract.file, [contractImports(contract, imports), ...blocks]);
   }
-  if (models.length > 0) files.set('models.ts', api.models.map(printDeclaration).join('\n\n'));
-  files.set('index.ts', printIndex(api, extension));
-  return files;
+  if (models.length + enums.length > 0) modules.set('models', printModels(api));
+  if (errors.length > 0) modules.set('error-classes', printErrors(errors, imports, zod));
+  if (schemas.length > 0) {
+    const head = ["import { z } from 'zod';", `import * as check from './checks${extension}';`];
+    const types = imports.of(namesIn(schemas.map(({ type }) => type)), 'schemas');
+    modules.set('schemas', [
+      [...head, ...types].join('\n'),
+      ...schemas.map((each) => zod.declaration(each)),
+    ]);
+  }
+  const files = new Map([...modules].map(([name, blocks]) => [`${name}.ts`, blocks.join('\n\n')]));
+  if (schemas.length > 0) files.set('checks.ts', CHECKS);
+  files.set('index.ts', printIndex(api, [...modules.keys()], extension));
+  return files.set('env.example', api.settings);
 }
 
-function printImports({ methods, types }: Contract, models: string[], extension: string): string {
+/** Knows which generated file declares each name. */
+class Imports {
+  private readonly homes = new Map<string, readonly [keyword: string, file: string]>();
+
+  constructor(
+    { contracts, models, errors, schemas }: GeneratedApi,
+    private readonly extension: string,
+  ) {
+    const add = (all: readonly { name: string }[], keyword: string, file: string): void => {
+      for (const { name } of all) this.homes.set(name, [keyword, file]);
+    };
+    for (const { types, file } of contracts) add(types, 'import type', file);
+    add(models, 'import type', 'models');
+    add(errors, 'import', 'error-classes');
+    add(schemas, 'import', 'schemas');
+  }
+
+  /** The lines that bring these names into a file. */
+  of(names: Iterable<string>, into: string): string[] {
+    const byFile = new Map<string, string[]>();
+    for (const name of names) {
+      const file = this.homes.get(name)?.[1];
+      if (file && file !== into && !byFile.get(file)?.push(name)) byFile.set(file, [name]);
+    }
+    return [...byFile.keys()].sort().flatMap((file) => {
+      const all = byFile.get(file)!;
+      return importLine(this.homes.get(all[0]!)![0], all, `./${file}${this.extension}`);
+    });
+  }
+}
+
+function importLine(keyword: string, names: string[], from: string): string[] {
+  const sorted = [...new Set(names)].sort();
+  return names.length ? [printList(`${keyword} { `, sorted, ` } from '${from}';`, WIDTH)] : [];
+}
+
+function namesIn(roots: readonly Type[]): Set<string> {
+  const inner = roots.flatMap((root) => typesIn(root));
+  return new Set(inner.flatMap((type) => (type.kind === 'named' ? type.name : [])));
+}
+
+function codeIn(value: Expression | string | boolean | undefined): string[] {
+  if (typeof value !== 'object' || 'item' in value) return [];
+  return 'code' in value ? [value.code] : [...value.properties.values()].flatMap(codeIn);
+}
+
+function contractImports({ methods, types, decorator, file }: Contract, imports: Imports): string {
   const parameters = methods.flatMap((method) => method.parameters);
   const decorators = [
-    ...methods.map(({ decorator }) => decorator),
+    ...[decorator ?? []].flat(),
+    ...methods.map((method) => method.decorator),
     ...parameters.flatMap((parameter) => parameter.decorators),
   ];
-  const roots = [
+  const used = namesIn([
     ...[...parameters, ...types].map(({ type }) => type),
     ...methods.map(({ result }) => result),
-  ];
-  const inner = roots.flatMap((root) => typesIn(root));
-  const used = new Set(inner.flatMap((type) => (type.kind === 'named' ? type.name : [])));
+  ]);
+  const values = methods.flatMap(({ decorator: { options } }) =>
+    [options?.errors, options?.schema].flatMap(codeIn),
+  );
   const ifUsed = (names: string[]): string[] => names.filter((name) => used.has(name));
-  const line = (keyword: string, names: string[], from: string): string[] => {
-    const sorted = [...new Set(names)].sort();
-    return names.length ? [printList(`${keyword} { `, sorted, ` } from '${from}';`, WIDTH)] : [];
-  };
   const library = [
     ...decorators.map(({ name }) => name),
     'remote',
     ...ifUsed(LIBRARY_TYPES).map((name) => `type ${name}`),
   ];
   return [
-    ...line('import type', ifUsed(['Readable']), 'node:stream'),
-    ...line('import', library, 'nestjs-coapi'),
+    ...importLine('import type', ifUsed(['Readable']), 'node:stream'),
+    ...importLine('import', library, 'nestjs-coapi'),
     // A value import, because start-up reads the return type from the decorator metadata.
-    ...line('import', ifUsed(['Observable']), 'rxjs'),
-    ...line('import type', ifUsed(models), `./models${extension}`),
+    ...importLine('import', ifUsed(['Observable']), 'rxjs'),
+    ...imports.of([...used, ...values], file),
   ].join('\n');
 }
 
-function printIndex({ contracts, models, title }: GeneratedApi, extension: string): string {
+/** The values of an enum stand beside the type of their name. */
+function printModels({ models, enums }: GeneratedApi): string[] {
+  const printValues = ({ name, entries }: EnumValues): string => {
+    const lines = [...entries].map(([key, value]) => `${literalKey(key)}: ${value}`);
+    return printList(`export const ${name} = { `, lines, ' } as const;', WIDTH);
+  };
+  const valuesOf = new Map(enums.map((each) => [each.name, each]));
+  const inline = enums.flatMap(({ name, type }) => (type ? { name, type } : []));
+  return [...models, ...inline].map((model) => {
+    const values = valuesOf.get(model.name);
+    return printDeclaration(model) + (values ? `\n${printValues(values)}` : '');
+  });
+}
+
+function printErrors(errors: readonly ErrorClass[], imports: Imports, zod: ZodPrinter): string[] {
+  const bodies = errors.map(({ body }) => body);
+  const names = [...namesIn(bodies), ...bodies.flatMap((body) => zod.nameOf(body) ?? [])];
+  // A model may have the name of the library's class.
+  const base = names.includes('CoApiResponseError') ? 'responseError' : 'CoApiResponseError';
+  const library = base === 'responseError' ? `CoApiResponseError as ${base}` : base;
+  const head = [...importLine('import', [library], 'nestjs-coapi'), ...imports.of(names, '')];
+  const classes = errors.map(({ name, body }) => {
+    const [type, schema] = [printType(body), zod.nameOf(body)];
+    const about =
+      body === UNKNOWN ? 'whose body the document does not describe' : `whose body is \`${type}\``;
+    const members = [
+      '',
+      '  /** As its schema converts it. A body that does not fit is as it came. */',
+      `  override get body(): ${type} {`,
+      `    return ${schema}.safeParse(super.body).data ?? super.body;`,
+      '  }',
+      '',
+    ];
+    return `/** An error response ${about}. */\nexport class ${name} extends ${base}<${type}> {${schema ? members.join('\n') : ''}}`;
+  });
+  return [head.join('\n'), ...classes];
+}
+
+function printIndex(
+  { contracts, title }: GeneratedApi,
+  modules: string[],
+  extension: string,
+): string {
   const imports = contracts.map(
     ({ name, file }) => `import { ${name} } from './${file}${extension}';`,
   );
-  const files = [...contracts.map(({ file }) => file), ...(models.length > 0 ? ['models'] : [])];
   const names = contracts.map(({ name }) => name);
   return [
     imports.join('\n'),
-    files.map((file) => `export * from './${file}${extension}';`).join('\n'),
+    modules.map((file) => `export * from './${file}${extension}';`).join('\n'),
     printComment({ paragraphs: [`The contracts of ${title}.`] }, 0) +
       printList('export const contracts = [', names, '] as const;', WIDTH),
   ]
     .filter(Boolean)
     .join('\n\n');
-}
-
-function printClass({ name, comment, methods }: Contract): string {
-  const body = indent(methods.map(printMethod).join('\n\n'));
-  return `${printComment(comment, 0)}export abstract class ${name} {\n${body}\n}`;
-}
-
-function printMethod({ name, comment, decorator, parameters, result }: Method): string {
-  const names = parameters.map((parameter) => parameter.name);
-  return [
-    printComment(comment, 1) + printDecorator(decorator, WIDTH - 2),
-    printList(`${name}(`, parameters.map(printArgument), `): ${printType(result, 1)} {`, WIDTH - 2),
-    indent(printList('return remote(', names, ');', WIDTH - 4)),
-    '}',
-  ].join('\n');
-}
-
-function printArgument({ name, type, optional, decorators }: Argument): string {
-  const parts = decorators.map((decorator) => printDecorator(decorator, WIDTH - 4));
-  parts.push(`${name}${optional ? '?' : ''}: ${printType(type, 2)}`);
-  const line = parts.join(' ');
-  return decorators.length === 1 && line.length < WIDTH - 4 ? line : parts.join('\n');
-}
-
-function printDecorator({ name, text, options = {} }: Decorator, room: number): string {
-  const first = text === undefined ? '' : quote(text);
-  const entries = Object.entries(options).flatMap(([key, value]) => {
-    if (value === undefined) return [];
-    if (typeof value === 'object') return `${key}: ${printHint(value, room - key.length - 5)}`;
-    return `${key}: ${typeof value === 'string' ? quote(value) : value}`;
-  });
-  if (entries.length === 0) return `@${name}(${first})`;
-  return printList(`@${name}(${first && `${first}, `}{ `, entries, ' })', room);
-}
-
-function printHint(hint: TypeHint, room: number): string {
-  if ('name' in hint) return hint.name;
-  if ('item' in hint) return `[${printHint(hint.item, room - 2)}]`;
-  const entries = [...hint.properties].map(([name, type]) => {
-    // In a literal, a plain `__proto__` key sets the prototype.
-    const key = name === '__proto__' ? `[${quote(name)}]` : propertyKey(name);
-    return `${key}: ${printHint(type, room - 2)}`;
-  });
-  return printList('{ ', entries, ' }', room);
 }

@@ -22,6 +22,12 @@ export function propertyKey(name: string): string {
   return /^[A-Za-z_$][\w$]*$/.test(name) ? name : quote(name);
 }
 
+/** A key in an object literal, where a plain `__proto__` would set the prototype. */
+export function literalKey(name: string): string {
+  if (name === '__proto__') return `[${quote(name)}]`;
+  return /^[1-9]\d{0,8}$/.test(name) ? name : propertyKey(name);
+}
+
 export function indent(text: string): string {
   return text.replace(/^(?=.)/gm, '  ');
 }
@@ -64,7 +70,7 @@ function inert(text: string): string {
     .replace(/(?<![\w`])@/g, '\\@');
 }
 
-function wrap(line: string, room: number): string[] {
+export function wrap(line: string, room: number): string[] {
   const lines: string[] = [];
   let rest = line;
   while (rest.length > room) {

@@ -27,7 +27,8 @@ export function printType(type: Type, depth = 0, isInterface = false): string {
     }
     case 'union':
     case 'intersection': {
-      const members = type.members.map((member) => operand(member, depth));
+      // Members may differ only in what is checked at run time.
+      const members = [...new Set(type.members.map((member) => operand(member, depth)))];
       return members.join(type.kind === 'union' ? ' | ' : ' & ');
     }
     case 'object': {
@@ -63,7 +64,7 @@ function printProperty(
 /** `head Type`, with a member a line for a long union. */
 function annotate(head: string, type: Type, depth: number): string {
   if (type.kind !== 'union') return `${head} ${printType(type, depth)}`;
-  const members = type.members.map((member) => operand(member, depth + 2));
+  const members = [...new Set(type.members.map((member) => operand(member, depth + 2)))];
   const line = `${head} ${members.join(' | ')}`;
   const isNullable = members.length === 2 && members[1] === 'null';
   if (isNullable || (!line.includes('\n') && line.length < WIDTH - 2 * depth)) return line;

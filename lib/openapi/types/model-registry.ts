@@ -1,7 +1,8 @@
 import { posix } from 'node:path';
 import type { DocumentNode } from '../document/document-node.js';
 import { byText, pascalCase, type NameScope } from '../names.js';
-import type { Warnings } from '../problems.js';
+import type { GenerateOptions } from '../options.js';
+import { GenerateError, type Warnings } from '../problems.js';
 import { differsInRequests } from './schema-queries.js';
 import { commentOf, SchemaTranslator } from './schema-translator.js';
 import {
@@ -35,17 +36,34 @@ export class ModelRegistry {
     document: DocumentNode,
     private readonly scope: NameScope,
     private readonly warnings: Warnings,
+    options: GenerateOptions,
   ) {
-    this.request = new SchemaTranslator('request', (each) => this.refer(each, true), warnings);
-    this.response = new SchemaTranslator('response', (each) => this.refer(each, false), warnings);
-    const schemas = document.get('components').get('schemas').resolve().members();
+    this.request = new SchemaTranslator(
+      'request',
+      (each) => this.refer(each, true),
+      warnings,
+      options,
+    );
+    this.response = new SchemaTranslator(
+      'response',
+      (each) => this.refer(each, false),
+      warnings,
+      options,
+    );
+    const schemas = (
+      document.version === 2
+        ? document.get('definitions')
+        : document.get('components').get('schemas')
+    ).entries();
     // A name that needs no change goes first, so that `Pet` keeps its own beside `pet`.
     const rank = ({ key }: DocumentNode): string => `${Number(pascalCase(key, '') !== key)}${key}`;
     const ids = new Set(schemas.map(({ id }) => id));
     for (const schema of schemas.sort(byText(rank))) {
       const name = scope.claim(pascalCase(schema.key, 'Model'));
       // A component that only points at another file lends its name to what is there.
-      const target = schema.members().length === 1 ? schema.target() : undefined;
+      const lend = (): DocumentNode | undefined => schema.target();
+      const target =
+        schema.members().length === 1 ? warnings.about(`model ${name}`, lend) : undefined;
       const lends = target && !ids.has(target.id) && !this.names.has(target.id);
       this.components.push(lends ? target : schema);
       this.names.set(schema.id, name);
@@ -61,6 +79,33 @@ export class ModelRegistry {
       this.pending.length = 0;
       return result;
     });
+  }
+
+  /** Like `usedBy`, but a fault in the document is only a warning, and its model stays `unknown`. */
+  maybeUsedBy(user: string, work: () => void): void {
+    this.warnings.about(user, () => {
+      this.pending.push(work);
+      for (const step of this.pending) {
+        try {
+          step();
+        } catch (error) {
+          if (!(error instanceof GenerateError)) throw error;
+          this.warnings.add(`an error's body has no full type. ${error.message}`);
+        }
+      }
+      this.pending.length = 0;
+    });
+  }
+
+  /** A model for a type that is no component. `key` tells when it is asked for again. */
+  declare(key: string, name: string, typeOf: () => Type): Type {
+    let model = this.models.get(key);
+    if (!model) {
+      const type = typeOf();
+      if (type.kind === 'named' || type === UNKNOWN) return type;
+      this.models.set(key, (model = { name: this.scope.claim(name), type }));
+    }
+    return named(model.name);
   }
 
   /** Declares the components that no operation uses. */

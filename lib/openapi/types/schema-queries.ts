@@ -34,8 +34,13 @@ export function variantsOf(schema: DocumentNode): DocumentNode[] {
 /** The JSON types that a value of the schema may have; none when it does not say. */
 export function kindsOf(schema: DocumentNode): Set<string> {
   const kindsOfPart = (part: DocumentNode): string[] =>
-    part.get('nullable').value === true ? [...ownKinds(part), 'null'] : ownKinds(part);
+    isNullable(part) ? [...ownKinds(part), 'null'] : ownKinds(part);
   return new Set(variantsOf(schema).flatMap(kindsOfPart));
+}
+
+export function isNullable(schema: DocumentNode): boolean {
+  const isSet = (keyword: string): boolean => schema.get(keyword).value === true;
+  return isSet('nullable') || (schema.version === 2 && isSet('x-nullable'));
 }
 
 /** The schema of a list's elements. */
@@ -46,7 +51,57 @@ export function itemsOf(schema: DocumentNode): DocumentNode | undefined {
 }
 
 export function propertiesOf(schema: DocumentNode): DocumentNode[] {
-  return partsOf(schema).flatMap((part) => part.get('properties').members());
+  return partsOf(schema).flatMap((part) => part.get('properties').entries());
+}
+
+/** The properties of the schema and of its alternatives, each name once. */
+export function fieldsOf(schema: DocumentNode): DocumentNode[] {
+  const fields = variantsOf(schema).flatMap((part) => part.get('properties').entries());
+  return fields.filter(({ key }, index) => fields.findIndex((each) => each.key === key) === index);
+}
+
+/** The values that the schema's `enum`s and `const`s list. */
+export function valuesOf(schema: DocumentNode): unknown[] {
+  const nodes = variantsOf(schema).flatMap((part) => [
+    ...part.get('enum').items(),
+    part.get('const'),
+  ]);
+  return nodes.filter(({ exists }) => exists).map(({ value }) => value);
+}
+
+/** The one text that a parameter has, unless a caller says otherwise. */
+export function usualValue(schema: DocumentNode): string | undefined {
+  const values = valuesOf(schema);
+  const fallback = partsOf(schema)
+    .find((part) => part.has('default'))
+    ?.get('default').value;
+  const value = fallback ?? (values.length === 1 ? values[0] : undefined);
+  return value === undefined || typeof value === 'object' ? undefined : String(value);
+}
+
+/** Whether a value may be a list, or have one inside. */
+export function mayHoldList(schema: DocumentNode, seen = new Set<unknown>()): boolean {
+  if (schema.value === false || seen.has(schema.value)) return false;
+  seen.add(schema.value);
+  const kinds = kindsOf(schema);
+  if (kinds.has('array') || (kinds.size === 0 && valuesOf(schema).length === 0)) return true;
+  if (!kinds.has('object')) return false;
+  const inner = variantsOf(schema).flatMap((part) => [
+    ...part.get('properties').entries(),
+    ...part.get('patternProperties').members(),
+    ...(part.has('additionalProperties') ? [part.get('additionalProperties')] : []),
+  ]);
+  return inner.length === 0 || inner.some((each) => mayHoldList(each, seen));
+}
+
+/** Whether a field of the object is a file or a list of them. */
+export function hasFile(schema: DocumentNode, onlyRequired = false): boolean {
+  const required = partsOf(schema).flatMap(requiredOf);
+  const isFile = (part: DocumentNode): boolean =>
+    isBinary(part) || part.get('type').value === 'file';
+  return fieldsOf(schema)
+    .filter(({ key }) => !onlyRequired || required.includes(key))
+    .some((field) => [field, itemsOf(field) ?? []].flat().flatMap(variantsOf).some(isFile));
 }
 
 export function isMarked(schema: DocumentNode, keyword: 'readOnly' | 'writeOnly'): boolean {
@@ -77,7 +132,7 @@ export function differsInRequests(schema: DocumentNode, seen = new Set<unknown>(
       required.has(property.key) &&
       (isMarked(property, 'readOnly') || isMarked(property, 'writeOnly'));
     const inner = [
-      ...part.get('properties').members(),
+      ...part.get('properties').entries(),
       ...part.get('prefixItems').items(),
       part.get('additionalProperties'),
       itemsOf(part) ?? [],

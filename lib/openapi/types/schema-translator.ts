@@ -1,9 +1,12 @@
 import type { DocumentNode } from '../document/document-node.js';
-import { quote } from '../printing/text-printer.js';
+import type { GenerateOptions } from '../options.js';
 import type { Warnings } from '../problems.js';
+import { discriminantOf } from './discriminator.js';
+import { lengthChecks, literal, numberType, stringType } from './scalars.js';
 import {
   isBinary,
   isMarked,
+  isNullable,
   kindsOf,
   ownKinds,
   partsOf,
@@ -17,7 +20,6 @@ import {
   NEVER,
   NULL,
   plain,
-  STRING,
   UNDEFINED,
   union,
   UNKNOWN,
@@ -28,6 +30,9 @@ import {
 
 /** Keywords that shape a value in a way that a type cannot follow. */
 const INEXPRESSIBLE = ['not', 'if', 'dependentSchemas', '$dynamicRef'];
+
+/** Where tools keep the names of an enum's values. */
+const LABELS = ['x-enum-varnames', 'x-enumNames'];
 
 const FACTS = {
   format: 'Format',
@@ -45,11 +50,13 @@ export const BYTES = union([named('Blob'), named('Uint8Array')]);
 /** Turns schemas into types, either as requests hold them or as responses do. */
 export class SchemaTranslator {
   private readonly borrowing = new Set<unknown>();
+  private readonly inlining = new Set<unknown>();
 
   constructor(
     private readonly direction: 'request' | 'response',
     private readonly refer: (target: DocumentNode) => Type,
     private readonly warnings: Warnings,
+    private readonly options: GenerateOptions,
   ) {}
 
   /** `outer` holds the schemas that this one is an `allOf`, `oneOf` or `anyOf` member of. */
@@ -82,8 +89,7 @@ export class SchemaTranslator {
     if (kinds.length === 0 && requiredOf(schema).length > 0)
       ownTypes.push(this.object(schema, scope));
 
-    const allowsNull =
-      schema.get('nullable').value === true || (kinds.includes('null') && !literals);
+    const allowsNull = isNullable(schema) || (kinds.includes('null') && !literals);
     if (allowsNull && kinds.length === 1 && kinds[0] === 'null') return NULL;
     const mixed = isComposed && kinds.some((kind) => kind !== 'null' && !saysMore(kind));
     const own = literals ?? (ownTypes.length > 0 && !mixed ? union(ownTypes) : UNKNOWN);
@@ -95,32 +101,43 @@ export class SchemaTranslator {
     const schema = scope[0]!;
     const variants = schema.get(keyword).items();
     if (variants.length === 0) return UNKNOWN;
-    const typeOf = (variant: DocumentNode): Type =>
-      intersection([this.translate(variant, scope), discriminantOf(schema, variant)]);
+    const { edition, zod } = this.options;
+    const typeOf = (variant: DocumentNode): Type => {
+      const type = this.translate(variant, scope);
+      const kinds = kindsOf(variant);
+      // A list has no such property, but callers of the first edition may read it off the union.
+      if ((edition > 1 || zod) && kinds.size > 0 && !kinds.has('object')) return type;
+      const tag = discriminantOf(schema, variant);
+      const losesNull = (edition > 1 || zod) && tag !== UNKNOWN && kinds.has('null');
+      return losesNull ? union([intersection([type, tag]), NULL]) : intersection([type, tag]);
+    };
     return union(variants.map(typeOf));
   }
 
   private literals(schema: DocumentNode): Type | undefined {
     const constant = schema.get('const');
     const values = constant.value === undefined ? schema.get('enum').items() : [constant];
-    return values.length > 0 ? union(values.map(literalOf)) : undefined;
+    const labels = LABELS.map((key) => schema.get(key).value).find(Array.isArray);
+    const typeOf = (value: DocumentNode, index: number): Type =>
+      literalOf(value, labels?.length === values.length ? String(labels[index]) : undefined);
+    return values.length > 0 ? union(values.map(typeOf)) : undefined;
   }
 
   private ofKind(kind: string, schema: DocumentNode, scope: DocumentNode[]): Type {
     switch (kind) {
       case 'string':
-        return isBinary(schema) ? BYTES : STRING;
+        return isBinary(schema) ? BYTES : stringType(schema, this.options, this.direction);
       case 'file':
         return BYTES;
       case 'integer':
       case 'number':
-        return plain('number');
+        return numberType(schema, kind, this.options, this.direction);
       case 'boolean':
         return plain('boolean');
       case 'array':
         return this.array(schema);
       case 'object':
-        return this.object(schema, scope);
+        return this.objectOnce(schema, scope);
       default:
         this.warnings.add(`"${kind}" at ${schema.pointer} is no JSON type, so it is unknown.`);
         return UNKNOWN;
@@ -132,7 +149,10 @@ export class SchemaTranslator {
     const isOldTuple = Array.isArray(items.value);
     const prefix = (isOldTuple ? items : schema.get('prefixItems')).items();
     const rest = this.translate(isOldTuple ? schema.get('additionalItems') : items);
-    if (prefix.length === 0) return { kind: 'array', item: rest };
+    if (prefix.length === 0) {
+      const checks = this.options.zod ? lengthChecks(schema, 'Items') : undefined;
+      return { kind: 'array', item: rest, checks };
+    }
     const isClosed = rest === NEVER || Number(schema.get('maxItems').value) <= prefix.length;
     return {
       kind: 'tuple',
@@ -142,9 +162,19 @@ export class SchemaTranslator {
     };
   }
 
+  /** Properties that come from a `$ref` may lead back to their own object, which then needs a name. */
+  private objectOnce(schema: DocumentNode, scope: DocumentNode[]): Type {
+    if (!schema.get('properties').isReference) return this.object(schema, scope);
+    if (this.inlining.has(schema.value)) return this.refer(schema);
+    this.inlining.add(schema.value);
+    const type = this.object(schema, scope);
+    this.inlining.delete(schema.value);
+    return type;
+  }
+
   private object(schema: DocumentNode, scope: DocumentNode[]): Type {
     const required = new Set(requiredOf(schema));
-    const own = schema.get('properties').members();
+    const own = schema.get('properties').entries();
     const properties = own.flatMap((property) =>
       this.property(
         property,
@@ -165,7 +195,7 @@ export class SchemaTranslator {
       hasProperties(type) ? UNKNOWN : type,
       optional ? UNDEFINED : NEVER,
     ]);
-    return { kind: 'object', properties, rest: union([rest, ...declared]) };
+    return { kind: 'object', properties, rest: union([rest, ...declared]), others: rest };
   }
 
   private property(schema: DocumentNode, required: boolean): Property[] {
@@ -191,62 +221,20 @@ export class SchemaTranslator {
   }
 }
 
-function literalOf(node: DocumentNode): Type {
+function literalOf(node: DocumentNode, label?: string): Type {
   const { value } = node;
   if (value === null) return NULL;
-  if (typeof value === 'string') return plain(quote(value));
   if (typeof value === 'number' && !Number.isFinite(value)) return plain('number');
-  if (typeof value !== 'object') return plain(String(value));
+  if (typeof value !== 'object') return literal(value as string | number | boolean, label);
   if (Array.isArray(value)) {
-    return { kind: 'tuple', items: node.items().map(literalOf), least: value.length };
+    return {
+      kind: 'tuple',
+      items: node.items().map((item) => literalOf(item)),
+      least: value.length,
+    };
   }
   const properties = node.members().map((each) => ({ name: each.key, type: literalOf(each) }));
   return { kind: 'object', properties, rest: properties.length > 0 ? undefined : NEVER };
-}
-
-/** `{ kind: 'cat' }` for a variant of a discriminated schema, unless the variant says so itself. */
-function discriminantOf(schema: DocumentNode, variant: DocumentNode): Type {
-  const target = variant.target();
-  if (!target) return UNKNOWN;
-  // With inheritance it stands on the variant's parent, and maps children that this union may lack.
-  const owner = [schema, ...partsOf(target)].find(
-    (each) => typeof each.get('discriminator').value === 'object',
-  );
-  if (!owner) return UNKNOWN;
-  const discriminator = owner.get('discriminator');
-  const inherited = owner !== schema;
-  if (inherited && owner.value === target.value) return UNKNOWN;
-  const name = discriminator.get('propertyName').text();
-  if (name === undefined) return UNKNOWN;
-
-  const declared = propertiesOf(target).filter(({ key }) => key === name);
-  const isFixed = (part: DocumentNode): boolean =>
-    part.has('const') || part.get('enum').items().length === 1;
-  const isText = (property: DocumentNode): boolean =>
-    kindsOf(property).size === 0 || kindsOf(property).has('string');
-  const parts = declared.flatMap((property) => partsOf(property));
-  if (parts.some(isFixed) || !declared.every(isText)) return UNKNOWN;
-
-  const mapping = discriminator.get('mapping').members();
-  const variants = [...schema.get('oneOf').items(), ...schema.get('anyOf').items()];
-  // An entry that spells its variant another way may be this one's.
-  const isPlain = (entry: DocumentNode): boolean =>
-    inherited &&
-    /^#\/components\/schemas\/[\w.-]+$/.test(entry.text() ?? '') &&
-    variant.get('$ref').text()?.startsWith('#') === true;
-  if (!mapping.every((entry) => isPlain(entry) || variants.some((each) => maps(entry, each))))
-    return UNKNOWN;
-  const mapped = mapping.filter((entry) => maps(entry, variant)).map(({ key }) => key);
-  // With no mapping the value is the schema's name, which an enum of other values rules out.
-  const isNamed = target.path.at(-2) === 'schemas' && !parts.some((part) => part.has('enum'));
-  const values = mapped.length === 0 && isNamed ? [target.key] : mapped;
-  if (values.length === 0) return UNKNOWN;
-  const type = union(values.map((value) => plain(quote(value))));
-  return { kind: 'object', properties: [{ name, type }] };
-}
-
-function maps(entry: DocumentNode, variant: DocumentNode): boolean {
-  return [variant.target()?.key, variant.get('$ref').text()].includes(entry.text() ?? '');
 }
 
 /** What a schema says that its type does not. `owner` is the parameter that has the schema. */

@@ -1,11 +1,38 @@
 /** A TypeScript type, before it is printed. */
 export type Type =
-  | { readonly kind: 'plain'; readonly text: string }
+  | Plain
   | { readonly kind: 'named'; readonly name: string; readonly argument?: Type }
-  | { readonly kind: 'array'; readonly item: Type }
+  | { readonly kind: 'array'; readonly item: Type; readonly checks?: Checks }
   | { readonly kind: 'tuple'; readonly items: Type[]; readonly least: number; readonly rest?: Type }
-  | { readonly kind: 'object'; readonly properties: Property[]; readonly rest?: Type }
+  | {
+      readonly kind: 'object';
+      readonly properties: Property[];
+      readonly rest?: Type;
+      /** The type of undeclared properties, where `rest` is wider. */
+      readonly others?: Type;
+    }
   | { readonly kind: 'union' | 'intersection'; readonly members: Type[] };
+
+/** A keyword or a literal. */
+export interface Plain {
+  readonly kind: 'plain';
+  readonly text: string;
+  /** Set for a literal. */
+  readonly value?: string | number | boolean;
+  /** The document's name for a literal. */
+  readonly label?: string;
+  readonly checks?: Checks;
+}
+
+/** What a schema checks at run time, beyond the type. `min` and `max` bound a value or a length. */
+export interface Checks {
+  readonly integer?: boolean;
+  readonly min?: number;
+  readonly max?: number;
+  readonly above?: number;
+  readonly below?: number;
+  readonly pattern?: string;
+}
 
 export interface Property {
   readonly name: string;
@@ -28,8 +55,7 @@ export interface Declaration {
   comment?: Comment;
 }
 
-/** A keyword or a literal. */
-export const plain = (text: string): Type => ({ kind: 'plain', text });
+export const plain = (text: string, checks?: Checks): Type => ({ kind: 'plain', text, checks });
 export const named = (name: string, argument?: Type): Type => ({ kind: 'named', name, argument });
 
 export const UNKNOWN = plain('unknown');
@@ -48,16 +74,22 @@ export function union(types: readonly Type[]): Type {
 }
 
 export function intersection(types: readonly Type[]): Type {
-  const all = flatten('intersection', types).filter((type) => type !== UNKNOWN);
+  const all = flatten(
+    'intersection',
+    types.filter((type) => type !== UNKNOWN),
+  );
   // "Any object" adds nothing to another member, and would turn off the check for misspelt keys.
   const telling = all.filter((type) => !isBareObject(type));
   const members = telling.length > 0 ? telling : all.slice(0, 1);
   return members.length > 1 ? { kind: 'intersection', members } : (members[0] ?? UNKNOWN);
 }
 
+export function membersOf(type: Type): Type[] {
+  return type.kind === 'union' ? type.members : [type];
+}
+
 export function withoutNull(type: Type): Type {
-  const members = type.kind === 'union' ? type.members : [type];
-  return union(members.filter((member) => member !== NULL));
+  return union(membersOf(type).filter((member) => member !== NULL));
 }
 
 function isBareObject(type: Type): boolean {
@@ -67,12 +99,22 @@ function isBareObject(type: Type): boolean {
 
 function flatten(kind: 'union' | 'intersection', types: readonly Type[]): Type[] {
   const members = types.flatMap((type) => (type.kind === kind ? type.members : [type]));
-  const distinct = new Map<string, Type>();
-  for (const type of members) {
-    const hasRival = members.some((other) => other !== type && other.kind === type.kind);
-    distinct.set(hasRival ? JSON.stringify(type) : type.kind, type);
-  }
-  return [...distinct.values()];
+  if (members.length < 2) return members;
+  // Spelling a type out is slow, so only those that look alike are compared in full.
+  const outlines = members.map(outlineOf);
+  const uses = new Map<string, number>();
+  for (const outline of outlines) uses.set(outline, (uses.get(outline) ?? 0) + 1);
+  const keyOf = (type: Type, at: number): string =>
+    uses.get(outlines[at]!) === 1 ? outlines[at]! : JSON.stringify(type);
+  return [...new Map(members.map((type, at) => [keyOf(type, at), type])).values()];
+}
+
+function outlineOf(type: Type): string {
+  if (type.kind === 'plain') return `plain ${type.text}`;
+  if (type.kind === 'named') return `named ${type.name}`;
+  return type.kind === 'object'
+    ? `object ${type.properties.map(({ name }) => name).join()}`
+    : type.kind;
 }
 
 /** The type and every type inside it. */

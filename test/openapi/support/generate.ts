@@ -12,6 +12,8 @@ import { dirname, join, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { afterAll } from '@jest/globals';
 import { runCommand } from '../../../lib/openapi/command.js';
+import { clientOf } from '../../support/app.js';
+import { startServer } from '../../support/server.js';
 
 const projects = [];
 afterAll(() => projects.forEach((project) => rmSync(project, { recursive: true, force: true })));
@@ -81,3 +83,37 @@ export const jsonOf = (schema) => ({
   description: 'JSON',
   content: { 'application/json': { schema } },
 });
+
+export const EDITION_2 = ['--edition', '2'];
+
+/** Generates a document, and gives a client of its first contract, with the server that it calls. */
+export async function connect(document, flags = EDITION_2, handler = undefined, settings = {}) {
+  const generated = await generate(document, flags);
+  if (generated.code !== 0) throw new Error(generated.stderr);
+  const api = await generated.load();
+  const server = await startServer(handler);
+  const client = clientOf(api.contracts[0], { baseUrl: server.url, ...settings });
+  const methods = Object.getOwnPropertyNames(api.contracts[0].prototype).slice(1);
+  return { ...generated, api, server, client, methods };
+}
+
+/** A document whose one operation is called `run`. */
+export const operationOf = (verb, operation, schemas = undefined, openapi = undefined) =>
+  documentOf({ '/a': { [verb]: { operationId: 'run', ...operation } } }, schemas, openapi);
+
+export const answering =
+  (contentType, body, status = 200) =>
+  (_request, response) =>
+    response.writeHead(status, { 'content-type': contentType }).end(body);
+
+export async function collect(items) {
+  const all = [];
+  for await (const item of await items) all.push(item);
+  return all;
+}
+
+/** The parts of a recorded multipart request, as `name=content`. */
+export function partsOf({ body }) {
+  const parts = body.matchAll(/; name="(.*?)"[^]*?\r\n\r\n(.*)\r\n/g);
+  return [...parts].map(([, name, content]) => `${name}=${content}`).sort();
+}

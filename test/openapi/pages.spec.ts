@@ -1,0 +1,182 @@
+import { firstValueFrom, toArray } from 'rxjs';
+import { json } from '../support/server.js';
+import {
+  collect,
+  connect,
+  documentOf,
+  EDITION_2,
+  generate,
+  jsonOf,
+  operationOf,
+} from './support/generate.js';
+
+const text = { type: 'string' };
+const rows = {
+  type: 'array',
+  items: { properties: { id: text, at: { type: 'string', format: 'date-time' } } },
+};
+const [a, b] = [{ id: 'a' }, { id: 'b' }];
+const listing = (schema, query = [], headers = undefined) => ({
+  parameters: query.map((name) => ({ name, in: 'query', schema: text })),
+  responses: { 200: { ...jsonOf(schema), headers } },
+});
+const pageOf = (fields) => ({ type: 'object', properties: { data: rows, ...fields } });
+const serving =
+  (...pages) =>
+  (_request, response, count) =>
+    json(
+      response,
+      pages[count - 1],
+      200,
+      count < pages.length ? { link: '</a?p=2>; rel="next"' } : {},
+    );
+const urlsOf = ({ requests }) => requests.map(({ url }) => url);
+const LINK = { link: { schema: text } };
+
+describe('an operation with a Link header', () => {
+  it.each([
+    [rows, [[a], [b]]],
+    [pageOf({ total: { type: 'integer' } }), [{ data: [a] }, { data: [b] }]],
+    [pageOf({ notes: rows }), [{ data: [a] }, { data: [b] }]],
+  ])('has a method for the items of all pages: %j', async (schema, pages) => {
+    const { client, server } = await connect(
+      operationOf('get', listing(schema, ['q'], LINK)),
+      EDITION_2,
+      serving(...pages),
+    );
+    expect(await collect(client.runAll({ q: 'x' }))).toEqual([a, b]);
+    expect(urlsOf(server)).toEqual(['/a?q=x', '/a?p=2']);
+  });
+
+  it('checks each item with --schemas zod, also as an Observable', async () => {
+    const flags = [...EDITION_2, '--schemas', 'zod', '--observable', '--entity'];
+    const pages = serving({ data: [a] }, { data: [{ at: '2026-01-02T00:00:00Z' }] });
+    const { client } = await connect(
+      operationOf('get', listing(pageOf({}), [], LINK)),
+      flags,
+      pages,
+    );
+    expect(await firstValueFrom(client.runAll().pipe(toArray()))).toEqual([
+      a,
+      { at: new Date('2026-01-02') },
+    ]);
+  });
+
+  it('takes a page without its list, unless the document requires that', async () => {
+    const start = (required) =>
+      connect(
+        operationOf('get', listing({ ...pageOf({}), required }, [], LINK)),
+        EDITION_2,
+        serving({ data: [a] }, { total: 1 }),
+      );
+    expect(await collect((await start([])).client.runAll())).toEqual([a]);
+    await expect(collect((await start(['data'])).client.runAll())).rejects.toThrow(
+      'no list at data',
+    );
+  });
+
+  it('has none in edition 1, nor when its items are not clear', async () => {
+    expect((await connect(operationOf('get', listing(rows, [], LINK)), [])).methods).toEqual([
+      'run',
+    ]);
+    const unclear = await connect(
+      operationOf('get', listing({ properties: { users: rows, teams: rows } }, [], LINK)),
+    );
+    expect([unclear.methods, unclear.warnings]).toEqual([
+      ['run'],
+      [expect.stringContaining("--paginate 'run:items=")],
+    ]);
+  });
+});
+
+describe('--paginate', () => {
+  const flag = { type: 'boolean' };
+
+  it.each([
+    ['run', {}, [], [{}, {}], ['/a', '/a?p=2']],
+    [
+      'GET /a',
+      { '@odata.nextLink': text },
+      [],
+      [{ '@odata.nextLink': '/a?s=1' }, {}],
+      ['/a', '/a?s=1'],
+    ],
+    [
+      '*',
+      { nextPageToken: text },
+      ['pageToken'],
+      [{ nextPageToken: 't' }, {}],
+      ['/a', '/a?pageToken=t'],
+    ],
+    [
+      'run',
+      { metadata: { properties: { continue: text } } },
+      ['continue'],
+      [{ metadata: { continue: 't' } }, { metadata: {} }],
+      ['/a', '/a?continue=t'],
+    ],
+    [
+      'run',
+      { has_more: flag },
+      ['starting_after'],
+      [{ has_more: true }, { has_more: false }],
+      ['/a', '/a?starting_after=a'],
+    ],
+    [
+      'run:type=cursor,param=from,lastItem=id,more=is-cut',
+      { 'is-cut': flag },
+      ['from'],
+      [{ 'is-cut': true }, {}],
+      ['/a', '/a?from=a'],
+    ],
+    [
+      'run:type=page,items=data,param=n,start=0,last=end',
+      { end: flag },
+      ['n'],
+      [{ end: false }, { end: true }],
+      [expect.any(String), '/a?n=1'],
+    ],
+  ])('%s follows pages with %j', async (rule, fields, query, [first, second], urls) => {
+    const document = operationOf('get', listing(pageOf(fields), query));
+    const pages = serving({ data: [a], ...first }, { data: [b], ...second });
+    const { client, server } = await connect(document, ['--paginate', rule], pages);
+    expect([await collect(client.runAll()), urlsOf(server)]).toEqual([[a, b], urls]);
+  });
+
+  it('with a *, leaves out what has no such pages', async () => {
+    const paged = listing(pageOf({ next_cursor: text }), ['cursor']);
+    const document = documentOf({
+      '/a': { get: paged, post: paged },
+      '/b': { get: listing(rows) },
+    });
+    expect((await connect(document, ['--paginate', '*'])).methods).toEqual([
+      'getA',
+      'getAAll',
+      'postA',
+      'getB',
+    ]);
+  });
+
+  it.each([
+    ['runn', 1, 'Did you mean run?'],
+    ['r*', 1, 'none of those operations has pages'],
+    ['run:items=total', 1, 'has no list "total"'],
+    ['run:type=offset,param=ofset', 1, 'Did you mean offset?'],
+    ['run:type=url,next=nxt', 1, 'has no field "nxt" there. It has: data, total.'],
+    ['run:type=cursor,param=offset,lastItem=key', 1, 'has no field "key"'],
+    ['run:type=pages', 2, 'type cannot be "pages"'],
+    ['run:type=page', 2, 'type=page needs param'],
+    ['run:type=cursor,param=offset', 2, 'needs one of next='],
+    ['run:param=offset', 2, 'param is no option without a type'],
+    ['run:maxPages=many', 2, 'must be a whole number'],
+  ])('refuses %s', async (rule, code, message) => {
+    const document = operationOf(
+      'get',
+      listing(pageOf({ total: { type: 'integer' } }), ['offset']),
+    );
+    expect(await generate(document, ['--paginate', rule])).toMatchObject({
+      code,
+      stderr: expect.stringContaining(message),
+    });
+  });
+});
