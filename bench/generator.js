@@ -13,10 +13,19 @@ const REPORT_PEAK =
   'data:text/javascript,process.on("exit",()=>console.log("maxRSS",process.resourceUsage().maxRSS))';
 
 /** The wall time and the peak resident memory of the command, from its start to its exit. */
-export async function measureGenerator() {
+export async function measureGenerator(flags = []) {
   const out = await mkdtemp(join(tmpdir(), 'coapi-bench-'));
   try {
-    const args = ['--import', REPORT_PEAK, COMMAND, 'generate', DESCRIPTION, '--out', out];
+    const args = [
+      '--import',
+      REPORT_PEAK,
+      COMMAND,
+      'generate',
+      DESCRIPTION,
+      '--out',
+      out,
+      ...flags,
+    ];
     const start = performance.now();
     const { stdout } = await promisify(execFile)(process.execPath, args);
     return {
@@ -29,4 +38,5 @@ export async function measureGenerator() {
   }
 }
 
-if (process.argv[1] === fileURLToPath(import.meta.url)) console.log(await measureGenerator());
+if (process.argv[1] === fileURLToPath(import.meta.url))
+  console.log(await measureGenerator(process.argv.slice(2)));

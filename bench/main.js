@@ -17,14 +17,20 @@ import { benchScale } from './scale/index.js';
 import { benchStreams } from './streams/index.js';
 
 async function benchGenerator() {
-  const { operations, seconds, peakMegabytes } = await measureGenerator();
-  const name = `\`coapi generate\` on GitHub's ${operations.toLocaleString('en')} operations`;
-  return {
-    checks: [
+  const checks = [];
+  for (const more of [[], ['--schemas', 'zod']]) {
+    const { operations, seconds, peakMegabytes } = await measureGenerator([
+      '--edition',
+      '2',
+      ...more,
+    ]);
+    const name = `\`${['coapi generate', ...more].join(' ')}\` on GitHub's ${operations.toLocaleString('en')} operations`;
+    checks.push(
       { name: `${name}: time`, value: seconds, unit: ' s', most: 15 },
       { name: `${name}: peak memory`, value: peakMegabytes, unit: ' MB', most: 1536 },
-    ],
-  };
+    );
+  }
+  return { checks };
 }
 
 const PARTS = {
