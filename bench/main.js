@@ -2,10 +2,9 @@
 import { readFile, writeFile } from 'node:fs/promises';
 import { parseArgs } from 'node:util';
 import { format } from 'prettier';
-import { benchCalls, benchHttp2, benchIntegers } from './calls/index.js';
+import { benchCalls, benchGrpc, benchHttp2, benchIntegers } from './calls/index.js';
 import { benchFleet } from './fleet/index.js';
 import { measureGenerator } from './generator.js';
-import { benchGrpc } from './grpc/index.js';
 import { benchGrowth } from './growth/index.js';
 import { benchLoading } from './loading/index.js';
 import { benchMemory } from './memory/index.js';

@@ -3,6 +3,7 @@ import { deepStrictEqual } from 'node:assert';
 import { serve } from '../support/child.js';
 import { inFlight, percentile } from '../support/statistics.js';
 import { CONTENDERS, INTEGERS, PROTOCOLS } from './contenders.js';
+import { GRPC } from './grpc.js';
 import { LARGE, SMALL } from './work.js';
 
 const IN_FLIGHT = 32;
@@ -10,11 +11,11 @@ let client;
 
 serve({
   async start(name, urls) {
-    client = await { ...CONTENDERS, ...INTEGERS, ...PROTOCOLS }[name](urls);
-    deepStrictEqual(
-      [await client.get(1), await client.post(), await client.large()],
-      [SMALL, SMALL, LARGE],
-    );
+    client = await { ...CONTENDERS, ...INTEGERS, ...PROTOCOLS, ...GRPC }[name](urls);
+    const { $typeName, ...todo } = await client.get(1);
+    deepStrictEqual(todo, SMALL);
+    if (name in GRPC) return;
+    deepStrictEqual([await client.post(), await client.large()], [SMALL, LARGE]);
   },
 
   async round(work, milliseconds) {

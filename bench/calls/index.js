@@ -1,6 +1,7 @@
 import { startChild } from '../support/child.js';
 import { median } from '../support/statistics.js';
 import { CONTENDERS, INTEGERS, PROTOCOLS } from './contenders.js';
+import { GRPC } from './grpc.js';
 import { WORK } from './work.js';
 
 const WARM_UP = { get: 3000, post: 1500, large: 500 };
@@ -71,6 +72,16 @@ export async function benchHttp2() {
   return {
     tables: works.map((work) => tableOf(`${WORK[work]}, by protocol`, results[work], baseline)),
     checks: [],
+  };
+}
+
+export async function benchGrpc() {
+  const { get } = await compete('calls/grpc-server.js', Object.keys(GRPC), ['get']);
+  const name = "CPU a unary gRPC call, over that of Nest's `ClientGrpc`";
+  const value = get['nestjs-coapi/grpc'].cpu / get.ClientGrpc.cpu;
+  return {
+    tables: [tableOf('unary gRPC call', get, 'ClientGrpc')],
+    checks: [{ name, value, unit: '×', most: 1 }],
   };
 }
 
