@@ -204,7 +204,9 @@ export async function encodeAllItems(
 ): Promise<BufferedResponse> {
   const items: unknown[] = [];
   for await (const item of open(source).elements) items.push(asSent(item, declaration));
-  return { ...encodeResponse({ ...head, body: items }), allItems: true };
+  // A cache would keep the list, and not that it stands for all pages.
+  const headers = { ...head.headers, 'cache-control': 'no-store' };
+  return { ...encodeResponse({ ...head, headers, body: items }), allItems: true };
 }
 
 /** The source's elements, and the stream to destroy when the caller leaves. */

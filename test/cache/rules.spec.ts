@@ -276,6 +276,12 @@ it('neither feeds the circuit with a hit, nor lets it refuse one', async () => {
   expect(server.requests).toHaveLength(3);
 });
 
+it('asks the server again for a retry.when that refuses the stored answer', async () => {
+  const when = ({ response }) => response.body.toString() === '1' || undefined;
+  const { api } = await cached(counting(FRESH), { retry: { when, backoff: { delay: 1 } } });
+  expect(await twice(api)).toEqual([2, 2]);
+});
+
 it('takes no turn of a rate limit for a hit', async () => {
   const { api } = await cached(counting(FRESH), { rateLimit: { limit: 1, per: '1h' } });
   expect(await inTurn(3, () => api.get())).toEqual([1, 1, 1]);

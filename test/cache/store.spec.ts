@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { jest } from '@jest/globals';
 import { Global, Module } from '@nestjs/common';
 import Keyv from 'keyv';
-import { stopClock } from '../auth/support.js';
+import { stopClock, times } from '../auth/support.js';
 import { inTurn, never, scripted, settle, useFakeClock } from '../resilience/support.js';
 import { captureLogs, clientOf, startApp } from '../support/app.js';
 import { deadUrl } from '../support/server.js';
@@ -16,6 +16,11 @@ it('serves another client, and tells it of a write', async () => {
   expect([await api.get(), await other.get()]).toEqual([1, 1]);
   await other.send('PUT');
   expect([await api.get(), await other.get()]).toEqual([3, 3]);
+});
+
+it('makes one request for the equal calls of a first burst', async () => {
+  const { api } = await cached(counting(FRESH), { cache: { store: new Keyv() } });
+  expect(await times(20, () => api.get())).toEqual(Array(20).fill(1));
 });
 
 it("takes a provider's token", async () => {

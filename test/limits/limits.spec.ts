@@ -14,7 +14,7 @@ import { after, OrdersApi, scripted, settle, useFakeClock } from '../resilience/
 import { clientOf, failureOf, startApp } from '../support/app.js';
 import { turns } from '../support/clock.js';
 import { onEveryPath } from '../support/paths.js';
-import { json } from '../support/server.js';
+import { json, startServer } from '../support/server.js';
 
 @CoApi({ name: 'Search' })
 abstract class SearchApi {
@@ -202,4 +202,23 @@ onEveryPath(({ serve }) => {
     file.destroy();
     expect(await next).toBe(2);
   });
+});
+
+it('keeps the turn of a call that waits for a connection', async () => {
+  jest.useFakeTimers({ doNotFake: ['nextTick', 'setImmediate', 'queueMicrotask'] });
+  const [arrived, released] = [deferred(), deferred()];
+  const server = await startServer(async (_request, response, count) => {
+    if (count === 1) await (arrived.resolve(), released.promise);
+    json(response, performance.now());
+  });
+  const api = clientOf(OrdersApi, { baseUrl: server.url, maxConnections: 1, rateLimit: 1 });
+  const calls = [api.list(), api.list(), api.list()];
+  await arrived.promise;
+  await jest.advanceTimersByTimeAsync(4000);
+  released.resolve();
+  let third;
+  void calls[2].then((time) => (third = time));
+  for (let step = 0; step < 1000 && !third; step++)
+    await turns(10).then(() => jest.advanceTimersByTimeAsync(10));
+  expect(third - (await calls[1])).toBeGreaterThanOrEqual(1000);
 });

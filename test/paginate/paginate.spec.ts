@@ -229,6 +229,32 @@ it("starts at the caller's own value, and repeats the body of a POST", async () 
   expect(server.last).toMatchObject({ method: 'POST', url: '/search?offset=5', body: '{"q":1}' });
 });
 
+it('asks for every page with the arguments as they were', async () => {
+  const { api, server } = await serving(FORMS[5][0], FORMS[5][1]);
+  const filter = { state: 'open' };
+  const lists = [await api.list(filter), await api.search(filter)];
+  filter.state = 'closed';
+  for (const list of lists) expect(await collect(list)).toEqual(ALL);
+  expect(JSON.stringify(server.requests)).not.toContain('closed');
+});
+
+it('puts the parameter into the form of a method that sends one', async () => {
+  class FormApi {
+    @PostExchange('/list', { contentType: 'application/x-www-form-urlencoded', paginate: CURSOR })
+    list(@RequestParam() form): Promise<AsyncIterable<any>> {
+      return remote(form);
+    }
+  }
+  const server = await startServer((_request, response, count) =>
+    json(response, { data: [count], next: count === 1 && 'b' }),
+  );
+  await collect(clientOf(FormApi, { baseUrl: server.url }).list({ c: 'a', q: 1 }));
+  expect(server.requests.map(({ url, body }) => `${url} ${body}`)).toEqual([
+    '/list q=1&c=a',
+    '/list q=1&c=b',
+  ]);
+});
+
 it('goes on after an empty page that names a next one', async () => {
   const { api } = await serving(
     { type: 'cursor', items: 'data', param: 'c', next: 'next' },
@@ -259,6 +285,15 @@ it.each([
     'no list at data; set paginate.items to one of its keys (rows)',
   ],
   [CURSOR, always({ data: [1], next: {} }), [1], 'neither text nor a number'],
+  [{ ...CURSOR, next: () => Promise.reject(1) }, always({ data: [1] }), [1], 'cannot be async'],
+  [
+    { ...CURSOR, next: 'meta.next_id' },
+    always({ data: [1], meta: { nextId: 2 } }),
+    [1],
+    'no next_id, but nextId',
+  ],
+  [CURSOR, always(undefined), [], 'a 200 with no body'],
+  [LINK, always([1], { link: "</items>; rel='next'" }), [1], 'read already'],
   [LINK, always([1], { link: 'garbage' }), [1], 'Link header cannot be read'],
   [LINK, always([1], { link: '<file:///a>; rel=next' }), [1], 'no http or https URL'],
   [LINK, always([1], { link: '<lb://other/a>; rel=next' }), [1], 'no http or https URL'],
@@ -281,13 +316,23 @@ describe('in the test kit', () => {
   const ShopApi = paged(CURSOR, { schema: z.number() });
   const mocked = () => {
     const mock = new MockTransport();
-    return { mock, api: clientOf(ShopApi, { baseUrl: 'http://shop.test', transport: mock }) };
+    return {
+      mock,
+      api: clientOf(ShopApi, {
+        baseUrl: 'http://shop.test',
+        transport: mock,
+        cache: { ttl: '1m' },
+      }),
+    };
   };
 
   it('stream() gives the items of all pages', async () => {
     const { mock, api } = mocked();
     mock.on(ShopApi, 'list').stream([1, 2, 3]);
-    expect(await collect(api.list())).toEqual([1, 2, 3]);
+    expect([await collect(api.list()), await collect(api.list())]).toEqual([
+      [1, 2, 3],
+      [1, 2, 3],
+    ]);
   });
 
   it('respond() gives one page as the server writes it', async () => {

@@ -85,6 +85,14 @@ onEveryPath(({ serve }) => {
     expect(server.requests).toHaveLength(count);
   });
 
+  it('tries again when no token can be had for a while', async () => {
+    let count = 0;
+    const getToken = () => (++count === 2 ? Promise.reject(new Error('down')) : `t${count}`);
+    const auth = { type: 'bearer', provider: { getToken } };
+    const { api } = await serve(FeedApi, script(FIRST, status(401), end('data: 2\n\n')), { auth });
+    expect(await collect(api.read())).toEqual([1, 2]);
+  });
+
   it('ends at a 204', async () => {
     const { api } = await serve(FeedApi, script(FIRST, status(204)));
     expect(await collect(api.read())).toEqual([1]);

@@ -8,6 +8,8 @@ export class CacheUse {
   circuitOpen = false;
   /** Auth's: an `Authorization` value, and a name for its holder that outlasts the token. */
   principal: { readonly authorization: string; readonly id: string } | undefined;
+  /** The call has had a good answer. If it asks again, as `retry.when` may, that one would not do. */
+  answered = false;
   /** The result is a stored answer, in place of a failure. */
   masksFailure = false;
 }

@@ -133,7 +133,12 @@ export function cache(
       if (!mayGet(method)) return undefined;
       return (request, next) => {
         const use = request.call.get(CACHE_USE);
-        if (use && isCacheable(request)) return own.answer(request, next, use, settings.ttl);
+        if (use && isCacheable(request)) {
+          return own.answer(request, next, use, settings.ttl).then((response) => {
+            use.answered ||= response.status < 300;
+            return response;
+          });
+        }
         return use?.admit
           ? Promise.resolve()
               .then(use.admit)

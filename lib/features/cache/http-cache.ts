@@ -74,7 +74,7 @@ export class HttpCache {
       const pending = this.storage.find(resource, fingerprint);
       const found = pending instanceof Promise ? await request.wait(pending) : pending;
       const stored = found?.entry && this.#freshnessOf(found.entry, ttl);
-      const verdict = stored?.verdictFor(request.headers) ?? 'validate';
+      const verdict = (!use.answered && stored?.verdictFor(request.headers)) || 'validate';
       const flight = this.#flights.get(fingerprint);
       if (verdict === 'refresh' && !flight && !use.circuitOpen) this.#refresh(lookup, found!);
       if (verdict !== 'validate') return served(request, stored!.fresh ? 'hit' : 'stale', stored!);

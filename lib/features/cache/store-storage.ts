@@ -34,6 +34,8 @@ const generationKey = (resource: string): string => `coapi:cache:path:${resource
 export class StoreStorage implements Storage {
   /** The invalidations that an outage has kept from the store. */
   readonly #owed = new Set<string>();
+  /** Requests that miss together must start one generation, or only the last one's answer would count. */
+  readonly #starting = new Map<string, Promise<string>>();
   #listening = false;
 
   constructor(
@@ -49,8 +51,7 @@ export class StoreStorage implements Storage {
         generationIn(store, resource),
       ]);
       const entry = unseal(stored, fingerprint);
-      const generation =
-        current?.id ?? (await setGeneration(store, resource, randomUUID(), FIRST_LIFE));
+      const generation = current?.id ?? (await this.#start(store, resource));
       return { entry: entry?.generation === generation ? entry : undefined, generation };
     });
   }
@@ -77,7 +78,15 @@ export class StoreStorage implements Storage {
     const done = await this.#use(
       async (store) => (await store.delete(generationKey(resource)), true),
     );
+    this.#starting.delete(resource);
     if (!done && this.#owed.size < MAX_OWED) this.#owed.add(resource);
+  }
+
+  #start(store: CacheStore, resource: string): Promise<string> {
+    const starting =
+      this.#starting.get(resource) ?? setGeneration(store, resource, randomUUID(), FIRST_LIFE);
+    this.#starting.set(resource, starting);
+    return starting.finally(() => this.#starting.delete(resource));
   }
 
   async #use<T>(action: (store: CacheStore) => Promise<T>): Promise<T | undefined> {
@@ -91,7 +100,10 @@ export class StoreStorage implements Storage {
       for (const resource of owed) this.#owed.delete(resource);
       return action(store);
     });
-    return result === DOWN ? undefined : result;
+    if (result !== DOWN) return result;
+    // A store that hangs would leave them pending.
+    this.#starting.clear();
+    return undefined;
   }
 }
 

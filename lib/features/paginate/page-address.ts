@@ -1,25 +1,34 @@
 import { InvalidValueError } from '../../errors/coapi-error.js';
 import { originOf, sameOrigin } from '../../http/base-url.js';
+import { FORM_TYPE, mediaTypeOf } from '../../http/codec/media-type.js';
 import { encodeComponent } from '../../http/codec/text-value.js';
 import type { RequestDraft } from '../../http/request-draft.js';
 
 /** All that goes to another origin: any other header could be a credential. */
 const PORTABLE_HEADER = /^accept(-language)?$/;
 
-/** The value that the call's own arguments give a query parameter. */
-export function parameterOf({ path }: RequestDraft, name: string): string | undefined {
-  const mark = path.indexOf('?');
-  return (mark >= 0 && new URLSearchParams(path.slice(mark)).get(name)) || undefined;
+/** The form, for a method that sends its parameters as one. */
+function formOf({ body, headers }: RequestDraft): string | undefined {
+  const isForm = mediaTypeOf(headers['content-type']) === FORM_TYPE;
+  return isForm && typeof body === 'string' ? body : undefined;
 }
 
-/** Sets a query parameter, and leaves the others as they are written. */
+const queryOf = ({ path }: RequestDraft): string => path.split('?').slice(1).join('?');
+
+/** The value that the call's own arguments give a parameter. */
+export function parameterOf(draft: RequestDraft, name: string): string | undefined {
+  return new URLSearchParams(formOf(draft) ?? queryOf(draft)).get(name) || undefined;
+}
+
+/** Sets a parameter, and leaves the others as they are written. */
 export function setParameter(draft: RequestDraft, name: string, value: string): void {
-  const [route = '', ...query] = draft.path.split('?');
-  const others = query
-    .join('?')
+  const form = formOf(draft);
+  const others = (form ?? queryOf(draft))
     .split('&')
     .filter((pair) => pair && !new URLSearchParams(pair).has(name));
-  draft.path = `${route}?${[...others, `${encodeComponent(name)}=${encodeComponent(value)}`].join('&')}`;
+  const pairs = [...others, `${encodeComponent(name)}=${encodeComponent(value)}`].join('&');
+  if (form === undefined) draft.path = `${draft.path.split('?')[0]}?${pairs}`;
+  else draft.body = pairs;
 }
 
 /**

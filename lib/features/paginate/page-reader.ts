@@ -1,14 +1,20 @@
+import { types } from 'node:util';
 import type { BodySelector, Pagination } from '../../contract/pagination.js';
 import { InvalidValueError } from '../../errors/coapi-error.js';
+import { editDistance } from '../../errors/nearest-name.js';
 import { describeFailure } from '../../errors/redaction.js';
+import { withoutUnhandledRejection } from '../../http/codec/media-type.js';
 import type { DecodedResponse } from '../../http/decoded-response.js';
 import { plainHeaders } from '../../http/headers.js';
+import { relaxed } from '../../schema/leaves.js';
 import { loadLinkHeader } from './http-link-header.cjs';
 
 // Each function throws an `InvalidValueError` for a page that does not fit its `paginate`.
 
 /** The items of a page. A missing list is an error: a slip in its name would give no items at all. */
-export function itemsOf({ items }: Pagination, body: unknown): unknown[] {
+export function itemsOf({ items }: Pagination, { status, data: body }: DecodedResponse): unknown[] {
+  if (body === undefined && status === 200)
+    throw new InvalidValueError('the page is a 200 with no body, so it may have been cut short');
   if (body === undefined) return [];
   const found = items === undefined ? body : select(items, body, 'items');
   if (Array.isArray(found)) return found;
@@ -56,7 +62,8 @@ function nextLinkOf(header: unknown): string | undefined {
   if (!header) return undefined;
   const links = loadLinkHeader();
   try {
-    return links.parse(String(header)).rel('next')[0]?.uri;
+    return links.parse(String(header).replace(/(;\s*rel=)'([^']*)'/gi, '$1"$2"')).rel('next')[0]
+      ?.uri;
   } catch {
     throw new InvalidValueError('its Link header cannot be read, so the next page is unknown');
   }
@@ -84,11 +91,30 @@ function select(selector: BodySelector, body: unknown, name: string): unknown {
     const at = (value: unknown, key: string): unknown =>
       Object.hasOwn(Object(value), key) ? Object(value)[key] : undefined;
     const direct = at(body, selector);
-    return direct === undefined ? selector.split('.').reduce(at, body) : direct;
+    if (direct !== undefined) return direct;
+    const found = selector.split('.').reduce(at, body);
+    if (found === undefined && name !== 'items') refuseNearMiss(body, selector, name);
+    return found;
   }
+  let found: unknown;
   try {
-    return selector(body);
+    found = withoutUnhandledRejection(selector(body));
   } catch (error) {
     throw new InvalidValueError(`paginate.${name} has thrown: ${describeFailure(error)}`);
+  }
+  if (!types.isPromise(found)) return found;
+  throw new InvalidValueError(`paginate.${name} gives a Promise; it cannot be async`);
+}
+
+/** A last page may lack the key. One that has nearly that key shows a slip, which would end the pages early. */
+function refuseNearMiss(body: unknown, selector: string, name: string): void {
+  let part = Object(body) as Record<string, unknown>;
+  for (const key of selector.split('.')) {
+    const slips = key.length > 5 ? 1 : 0;
+    const isNear = (other: string): boolean => editDistance(relaxed(other), relaxed(key)) <= slips;
+    const near = Object.hasOwn(part, key) ? undefined : Object.keys(part).find(isNear);
+    if (near)
+      throw new InvalidValueError(`the page has no ${key}, but ${near}; correct paginate.${name}`);
+    part = Object(part[key]) as Record<string, unknown>;
   }
 }

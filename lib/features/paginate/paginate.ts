@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import type { Application } from '../../client/feature-context.js';
 import { CALL_HOOKS, defineFeature, type Invocation } from '../../client/feature.js';
+import { keepFirstRequest } from '../../client/request/first-request.js';
 import { checkSchema } from '../../client/result-reader.js';
 import type { Pagination } from '../../contract/pagination.js';
 import { CoApiArgumentError } from '../../errors/call-errors.js';
@@ -52,6 +53,7 @@ class Pager {
   #position: string | undefined;
   /** Of the positions so far, which may be long. */
   readonly #digests = new Set<string>();
+  readonly #asFirst = keepFirstRequest();
   #signal: AbortSignal | undefined;
   #home: string | undefined;
 
@@ -94,6 +96,7 @@ class Pager {
 
   #prepare(draft: RequestDraft, baseUrl: string | undefined): void {
     const { pagination } = this;
+    this.#asFirst(draft);
     this.#signal = draft.signal;
     if (pagination.type === 'link' || pagination.type === 'url') {
       this.#home = draft.baseUrl ?? baseUrl;
@@ -116,7 +119,7 @@ class Pager {
       );
     try {
       const whole = call.get(ALL_ITEMS) && (response.data as unknown[]);
-      const items = whole || (isSuccess(response.status) ? itemsOf(pagination, response.data) : []);
+      const items = whole || (isSuccess(response.status) ? itemsOf(pagination, response) : []);
       if (counts && items.length > 0 && isDeepStrictEqual(items, this.#page?.items)) {
         throw new InvalidValueError(
           `the page repeats the one before it; check that ${pagination.param} is the parameter that the server reads, and paginate.start`,

@@ -1,4 +1,5 @@
 import { defineFeature } from '../../client/feature.js';
+import type { Call } from '../../http/call.js';
 import type { ClientRequest } from '../../http/client-request.js';
 import type { ClientResponse, ExchangeHandler } from '../../http/interceptor.js';
 import { retryAfter } from '../../http/retry-after.js';
@@ -126,16 +127,30 @@ async function send(
   request: ClientRequest,
   next: ExchangeHandler,
 ): Promise<ClientResponse> {
-  const leftAt = performance.now();
-  for (const { local, slot } of permits)
-    local.settle(slot, leftAt + graceOf(local.rate) + local.rate.per);
+  const timers = permits.map((permit) => settleOnceLeft(permit, request.call));
   try {
     return await next(request);
   } finally {
     const now = performance.now();
+    timers.forEach(clearInterval);
     for (const { local, shared, slot, id } of permits) {
       local.settle(slot, Math.min(slot.freeAt, now + local.rate.per));
       if (id) shared!.settle(id, slot.freeAt - now);
     }
   }
+}
+
+/** For an attempt with no answer yet. While it waits for an instance or a connection, it keeps its slot. */
+function settleOnceLeft({ local, shared, slot, id }: Permit, call: Call): NodeJS.Timeout {
+  const { per } = local.rate;
+  const grace = graceOf(local.rate);
+  const timer = setInterval(() => {
+    const times = call.attempts.flatMap(({ result, leftAt }) => (result ? [] : leftAt));
+    const freeAt = (times.length > 0 ? Math.max(...times) : Infinity) + grace + per;
+    if (id) shared!.settle(id, Math.min(freeAt - performance.now(), 2 * grace + per));
+    if (freeAt === Infinity) return;
+    clearInterval(timer);
+    local.settle(slot, freeAt);
+  }, grace);
+  return timer;
 }

@@ -9,7 +9,7 @@ export interface Rate {
 
 /** One attempt's place in a window. Times are by `performance.now()`. */
 export interface Slot {
-  /** When another attempt may have it. Infinity until this one has left. */
+  /** When another attempt may have it. Infinity until this one is known to have left. */
   freeAt: number;
 }
 

@@ -1,6 +1,8 @@
 import { channel } from 'node:diagnostics_channel';
 import { CALL_HOOKS, defineFeature, type Invocation } from '../../client/feature.js';
+import { keepFirstRequest } from '../../client/request/first-request.js';
 import {
+  CoApiAuthError,
   CoApiNetworkError,
   CoApiResponseError,
   CoApiTimeoutError,
@@ -60,6 +62,7 @@ class Resumption {
   readonly #progress = new EventProgress();
   /** Aborted when the consumer leaves. */
   readonly #left = new AbortController();
+  readonly #asFirst = keepFirstRequest();
   #events: Events | undefined;
   #draft!: RequestDraft;
 
@@ -93,6 +96,7 @@ class Resumption {
 
   #prepare(draft: RequestDraft): void {
     const { lastId } = this.#progress;
+    this.#asFirst(draft);
     this.#draft = draft;
     draft.signal = draft.signal
       ? AbortSignal.any([draft.signal, this.#left.signal])
@@ -134,6 +138,9 @@ class Resumption {
     if (!parsing || !(lastId || this.#draft.method === 'GET')) return false;
     if (cause instanceof CoApiResponseError)
       return cause.status >= 500 || [408, 429].includes(cause.status);
+    // With a code, the authorization server has refused, and is not merely down.
+    if (cause instanceof CoApiAuthError)
+      return !cause.code || /^(temporarily_unavailable|server_error)$/.test(cause.code);
     return [CoApiNetworkError, CoApiTimeoutError, CoApiUnavailableError].some(
       (type) => cause instanceof type,
     );
