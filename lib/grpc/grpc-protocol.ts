@@ -66,6 +66,12 @@ export function grpcProtocol(
       if (failure) throw new CoApiGrpcError(failure, call);
       optionsOf(call).onHeaders?.(answer.headers);
       if (streams) endAfter(timeLeftOf(call), answer.body as Readable, call);
+      const single = !streams && wire.single?.(answer);
+      if (single) {
+        const message = decode(single, output, answer, call);
+        optionsOf(call).onTrailers?.(wire.trailersOf(answer, undefined));
+        return message;
+      }
       const messages = messagesOf(answer, output, wire, call);
       if (streams) return messages;
       const all: Message[] = [];
@@ -130,6 +136,20 @@ function endAfter(milliseconds: number, body: Readable, call: ProtocolCall): voi
   body.once('close', () => clearTimeout(timer));
 }
 
+function decode(
+  bytes: Uint8Array,
+  schema: DescMessage,
+  answer: ProtocolAnswer,
+  call: ProtocolCall,
+): Message {
+  try {
+    return decodeMessage(schema, bytes);
+  } catch (error) {
+    const reason = `a message is no ${schema.typeName}: ${(error as Error).message}`;
+    throw new CoApiDecodeError(call.redact(reason), answer, call.info);
+  }
+}
+
 /** The messages of an answer. Its status is checked after the last one. */
 async function* messagesOf(
   answer: ProtocolAnswer,
@@ -143,22 +163,13 @@ async function* messagesOf(
   const limit = call.limits[setting];
   const unreadable = (reason: string): CoApiDecodeError =>
     new CoApiDecodeError(call.redact(reason), answer, call.info);
-  const decode = (bytes: Uint8Array): Message => {
-    try {
-      return decodeMessage(schema, bytes);
-    } catch (error) {
-      throw unreadable(`a message is no ${schema.typeName}: ${(error as Error).message}`);
-    }
-  };
-  const whole = (body ?? new Uint8Array()) as Uint8Array;
   let end: Uint8Array | undefined;
   try {
-    const chunks = body instanceof Readable ? body : [whole];
-    if (!wire.framed) yield decode(whole);
-    for await (const envelope of wire.framed ? envelopesOf(chunks, limit) : []) {
+    const chunks = body instanceof Readable ? body : body ? [body as Buffer] : [];
+    for await (const envelope of envelopesOf(chunks, limit)) {
       if (end) throw unreadable('a message follows the end of the stream');
       if (envelope.end) end = envelope.data;
-      else yield decode(envelope.data);
+      else yield decode(envelope.data, schema, answer, call);
     }
   } catch (error) {
     if (!(error instanceof ConnectError)) throw error;

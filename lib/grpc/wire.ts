@@ -17,6 +17,8 @@ export interface Wire {
   deadline(milliseconds: number): Record<string, string>;
   /** The failure that an answer shows: all of a whole one, or the start of a stream. */
   failureOf(response: ClientResponse): ConnectError | undefined | Promise<ConnectError | undefined>;
+  /** The message of a whole answer that is good, and plainly has one. Most do, and this costs them no iterators. */
+  single?(answer: ProtocolAnswer): Uint8Array | undefined;
   /** The trailers, once all messages have been read. `end` is Connect's last envelope. Throws a failure. */
   trailersOf(
     answer: Omit<ProtocolAnswer, 'body' | 'status'>,
@@ -61,6 +63,12 @@ export const GRPC: Wire = {
       (Buffer.isBuffer(body) && !hasStatus(headers, trailers) ? fault(NO_STATUS) : undefined)
     );
   },
+  single({ body, trailers }) {
+    const whole = Buffer.isBuffer(body) && body.length >= 5 && trailers['grpc-status'] === '0';
+    return whole && body[0] === 0 && body.readUInt32BE(1) === body.length - 5
+      ? body.subarray(5)
+      : undefined;
+  },
   trailersOf({ headers, trailers }) {
     const failure = hasStatus(headers, trailers)
       ? statedFailure(headers, trailers)
@@ -104,6 +112,7 @@ export const CONNECT_UNARY: Wire = {
       return plain;
     }
   },
+  single: ({ body }) => (body as Buffer | undefined) ?? new Uint8Array(),
   trailersOf: ({ headers }) =>
     withTrailers(
       Object.fromEntries(Object.entries(headers).filter(([name]) => name.startsWith('trailer-'))),

@@ -149,6 +149,5 @@ function readPageRule(text: string): PageRule {
   if (type === 'cursor' && !options.next === !options.lastItem) {
     refuse("type=cursor needs one of next=<the body's field> and lastItem=<an item's field>.");
   }
-  if (options.more && !options.lastItem) refuse('more goes with lastItem. Remove it.');
   return { target, options };
 }

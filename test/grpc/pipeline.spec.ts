@@ -146,6 +146,7 @@ describe('a sloppy server', () => {
       if (!hangs) response.end();
     });
     await once(server.listen(0, '127.0.0.1'), 'listening');
+    server.on('connection', (socket) => onCleanup(() => socket.destroy()));
     onCleanup(() => void server.close());
     const url = `http://127.0.0.1:${server.address().port}`;
     return balanced([{ url }], { retry: false, maxResponseSize: '1kb', maxItemSize: '1kb' });

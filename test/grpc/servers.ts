@@ -5,6 +5,7 @@ import { setTrailerStatus } from '@connectrpc/connect/protocol-grpc';
 import { connectNodeAdapter } from '@connectrpc/connect-node';
 import grpc from '@grpc/grpc-js';
 import { loadSync } from '@grpc/proto-loader';
+import { jest } from '@jest/globals';
 import { Controller, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { GrpcMethod, GrpcStreamCall, RpcException, Transport } from '@nestjs/microservices';
@@ -165,6 +166,9 @@ export async function startConnect(own?, { tls, maxBytes, create } = {} as any) 
       });
     },
   ]);
+  // It prints each call that is cancelled while it writes.
+  const printing = jest.spyOn(console, 'error').mockImplementation(() => {});
+  onCleanup(() => printing.mockRestore());
   const handler = connectNodeAdapter({
     routes: (router) => router.service(UserService, Object.fromEntries(methods)),
     readMaxBytes: maxBytes,

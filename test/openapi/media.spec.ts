@@ -193,6 +193,8 @@ describe('a stream', () => {
     const { client, server } = await connect(document, EDITION_2, events);
     expect(await collect(client.runStream({ q: 'a' }))).toEqual([{ n: 1 }]);
     expect(server.last.body).toMatch(sent);
+    await collect(client.runStream());
+    expect(server.last.body).toContain('stream');
     expect((await failureOf(client.run({ q: 'a' }))).message).toContain('Call runStream');
     expect(server.last.body).not.toContain('stream');
   });
@@ -218,6 +220,12 @@ describe('a stream', () => {
     [
       'text/event-stream',
       { oneOf: [{ properties: { data } }, { properties: { data: text } }] },
+      EDITION_2,
+      'ServerSentEvent',
+    ],
+    [
+      'text/event-stream',
+      { properties: { event: { enum: ['add', 'drop'] }, data } },
       EDITION_2,
       'ServerSentEvent',
     ],

@@ -123,6 +123,16 @@ describe('--paginate', () => {
       ['/a', '/a?starting_after=a'],
     ],
     [
+      'run',
+      { has_more: flag, next_cursor: text },
+      ['cursor'],
+      [
+        { has_more: true, next_cursor: 'c' },
+        { has_more: false, next_cursor: 'd' },
+      ],
+      ['/a', '/a?cursor=c'],
+    ],
+    [
       'run:type=cursor,param=from,lastItem=id,more=is-cut',
       { 'is-cut': flag },
       ['from'],

@@ -166,7 +166,7 @@ function bind(parameter: ParameterDescription, { defaults, operation }: RequestP
       let value = field === undefined ? argument : fieldOf(argument, field);
       if (fallback !== undefined) value ??= fallback;
       if (serialized) value = serialize(value, defaults.serialize, operation);
-      if (defaultFields) value = withFields(value, defaultFields);
+      if (defaultFields) value = withFields(value ?? (required ? value : {}), defaultFields);
       if (format) value = format(value);
       if (value !== null && value !== undefined) handle(value, builder);
       else if (required) throw new InvalidValueError('the value is required. Pass one.');

@@ -137,7 +137,8 @@ export function isIdempotent(request: ClientRequest, { methods }: RetryPolicy): 
 }
 
 /** By its key or its protocol. Only the caller's key counts: an interceptor may make up a new one for each attempt. */
-export function isMarkedIdempotent({ headers, call }: ClientRequest): boolean {
+export function isMarkedIdempotent(request: ClientRequest): boolean {
+  const { headers, call } = request;
   return Boolean(headers['idempotency-key'] || call.method.options.protocol?.idempotent);
 }
 

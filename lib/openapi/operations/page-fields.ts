@@ -63,17 +63,18 @@ export function recognize(
   const url =
     field(NEXT_URL) ?? fields.find((each) => /^next(_?page)?$/i.test(each.key) && isUrl(each))?.key;
   if (url) return { type: 'url', next: url };
+  const more = field(/^has_?more$/i);
   for (const [inBody, inQuery] of CURSORS) {
     const [next, param] = [field(inBody), parameter(inQuery)];
-    if (next && param) return { type: 'cursor', param, next };
+    if (next && param) return { type: 'cursor', param, next, more };
   }
   if (parameter(/^continue$/) && schemas.some((schema) => fieldAt(schema, 'metadata.continue'))) {
     return { type: 'cursor', param: 'continue', next: 'metadata.continue' };
   }
-  const [more, param] = [field(/^has_?more$/i), parameter(/^(starting_?)?after$/i)];
+  const param = parameter(/^(starting_?)?after$/i);
   if (!more || !param) return undefined;
   const next = field(/^next$/);
-  if (next) return { type: 'cursor', param, next };
+  if (next) return { type: 'cursor', param, next, more };
   return elements.some((element) => fieldAt(element, 'id'))
     ? { type: 'cursor', param, lastItem: 'id', more }
     : undefined;
@@ -87,7 +88,7 @@ export function misfitOf(
   query: readonly string[],
 ): string | undefined {
   if (param !== undefined && !query.includes(param)) {
-    return `it has no query parameter "${param}".${didYouMean(param, query)}`;
+    return `it has no query parameter "${param}".${didYouMean(param, query) || ' A cursor in a body needs a loop of your own.'}`;
   }
   const paths = [
     [next, schemas],

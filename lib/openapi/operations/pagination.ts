@@ -131,6 +131,9 @@ function optionOf(
     const cursor = `${list}?.slice(-1)[0]${read(lastItem.split('.'))}`;
     const code = more ? `(page${read(keysOf(schemas, more))} ? ${cursor} : undefined)` : cursor;
     properties.set('next', { code: `(page: any) => ${code}` });
+  } else if (more) {
+    const [flag, next] = [more, paging.next!].map((path) => `page${read(keysOf(schemas, path))}`);
+    properties.set('next', { code: `(page: any) => (${flag} === false ? undefined : ${next})` });
   }
   return { properties };
 }

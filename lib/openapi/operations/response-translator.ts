@@ -248,7 +248,12 @@ function eventSchemas({ schema, item }: Media, edition: number): DocumentNode[] 
   const contents = (kinds.length > 0 ? kinds : [each]).map(
     (kind) => contentOf(kind) ?? contentOf(each),
   );
-  return contents.every((content) => content !== undefined) ? contents : undefined;
+  if (!contents.every((content) => content !== undefined)) return undefined;
+  // Where only their names tell events apart, the caller needs the events themselves.
+  const fields = (kinds.length > 0 ? kinds : [each]).flatMap(variantsOf).flatMap(propertiesOf);
+  const names = new Set(fields.filter(({ key }) => key === 'event').flatMap(valuesOf));
+  const shapes = new Set(contents.map(({ value }) => JSON.stringify(value)));
+  return names.size > shapes.size ? undefined : contents;
 }
 
 /** Whether the schema describes the event itself, rather than the JSON in its `data`. */

@@ -97,6 +97,7 @@ export function writeAuth(
     env.add(
       ...comment(`Other credentials, in place of those above: ${scheme.name}.`),
       ...scheme.about,
+      ...(scheme.key?.place === 'cookie' ? comment(`Add it to ${env.nameOf('HEADERS')}.`) : []),
       ...linesOf(scheme, false),
     );
   }
@@ -197,7 +198,9 @@ function oauthOf(node: DocumentNode, scopes: string[]): { hint: string; settings
     ['AUTH_CLIENT_ID', ''],
     ['AUTH_CLIENT_SECRET', ''],
   ];
-  const where = server ? '' : `The document gives the server as ${given} `;
+  const where = server
+    ? ''
+    : `The document gives the server as ${given}. Write its whole URL here. `;
   if (tokenUrl && !own) {
     const hint = `${where}The refresh token comes from a user's consent.`;
     return {

@@ -44,7 +44,9 @@ export function settingsExample(
     else
       env.add(
         ...about,
-        ...comment(`It is ${value} unless ${env.nameOf('HEADERS')} says otherwise.`),
+        ...comment(
+          `Each method has a value of its own, such as ${value}, unless ${env.nameOf('HEADERS')} gives one.`,
+        ),
       );
   }
   return env.text();
