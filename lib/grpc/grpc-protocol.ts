@@ -12,9 +12,9 @@ import { envelopesOf, type Wire } from './wire.js';
 /** The last argument of a gRPC method. Its `headers` are the request's metadata. */
 export interface GrpcCallOptions extends CallOptions {
   /** Gets the metadata that the server sends before its messages. */
-  onHeaders?: (headers: Metadata) => void;
+  onHeaders?: (headers: Metadata) => unknown;
   /** Gets the metadata that ends a successful call. */
-  onTrailers?: (trailers: Metadata) => void;
+  onTrailers?: (trailers: Metadata) => unknown;
 }
 
 const optionsOf = ({ args }: ProtocolCall): GrpcCallOptions => args[1] ?? {};
@@ -44,8 +44,12 @@ export function grpcProtocol(
     idempotent,
     http2: wire.http2,
     callOptions: ['onHeaders', 'onTrailers'],
-    write: ({ args: [given] }) =>
-      takesStream ? mapMessages(given, (each) => encode(input, each)) : encode(input, given),
+    write({ args: [given] }) {
+      if (!takesStream) return encode(input, given);
+      // Unlike a stream, this can be sent to another instance.
+      if (Array.isArray(given)) return Buffer.concat(given.map((each) => encode(input, each)));
+      return mapMessages(given, (each) => encode(input, each));
+    },
 
     async intercept(request, next, call) {
       const left = Math.max(Math.ceil(timeLeftOf(call)), 1);
@@ -64,12 +68,13 @@ export function grpcProtocol(
       // `acceptStatus` has no result to give.
       const failure = statedFailure(answer.headers);
       if (failure) throw new CoApiGrpcError(failure, call);
-      optionsOf(call).onHeaders?.(answer.headers);
+      const { onHeaders, onTrailers } = optionsOf(call);
+      if (onHeaders) await onHeaders(answer.headers);
       if (streams) endAfter(timeLeftOf(call), answer.body as Readable, call);
       const single = !streams && wire.single?.(answer);
       if (single) {
         const message = decode(single, output, answer, call);
-        optionsOf(call).onTrailers?.(wire.trailersOf(answer, undefined));
+        if (onTrailers) await onTrailers(wire.trailersOf(answer, undefined));
         return message;
       }
       const messages = messagesOf(answer, output, wire, call);
@@ -96,6 +101,9 @@ export function grpcProtocol(
   };
 }
 
+/** Streams and generators that a call has taken. Another would send what is left of them, and succeed. */
+const spent = new WeakSet<object>();
+
 /** Not a generator, which could not close its source while it waits for that. */
 function mapMessages(
   given: unknown,
@@ -105,6 +113,9 @@ function mapMessages(
   const open = source[Symbol.asyncIterator] ?? source[Symbol.iterator];
   if (!open || typeof given === 'string')
     throw new TypeError('the method takes a stream of messages. Pass an async iterable or a list.');
+  if (spent.has(source))
+    throw new TypeError('its stream of messages has been given to a call before. Make a new one.');
+  if ('next' in source || 'pipe' in source || 'getReader' in source) spent.add(source);
   // Reading reports the failure, which must not end the process before that.
   if (given instanceof Readable) given.on('error', () => {});
   const messages = open.call(source) as AsyncIterator<unknown>;
@@ -187,5 +198,5 @@ async function* messagesOf(
   } catch (failure) {
     throw new CoApiGrpcError(failure as ConnectError, call);
   }
-  optionsOf(call).onTrailers?.(trailers);
+  await optionsOf(call).onTrailers?.(trailers);
 }

@@ -44,6 +44,10 @@ export function failureOfHttp(status: number, headers: Metadata): ConnectError {
 /** A failure as an answer with the HTTP status of its code, by which retries and the rest judge it. */
 export function asErrorResponse(failure: ConnectError, { url }: ClientResponse): ClientResponse {
   const { connect, grpc } = rpc();
-  const headers = Object.fromEntries(grpc.setTrailerStatus(new Headers(), failure));
+  // Some versions leave the metadata out, as a server must not pass on that of its own calls.
+  const headers = Object.fromEntries([
+    ...failure.metadata,
+    ...grpc.setTrailerStatus(new Headers(), failure),
+  ]);
   return { status: connect.codeToHttpStatus(failure.code), headers, body: Buffer.alloc(0), url };
 }

@@ -11,7 +11,7 @@ import { readPage } from './examples.js';
 import { folder, importPage } from './import-page.js';
 
 // This declares the page's own test too.
-const { AppModule, ProductsController } = await importPage('tutorial.md');
+const { ProductsModule, ProductsController } = await importPage('tutorial.md');
 const page = readPage('docs/tutorial.md');
 
 async function startStock() {
@@ -30,7 +30,7 @@ test('balances its calls with the token, and survives the loss of an instance', 
   const lines = page.match(/^COAPI_.*/gm).join('\n');
   const env = lines.replace(/:400([12])/g, (_, at) => `:${[first, second][at - 1].port}`);
   Object.assign(process.env, parseEnv(env));
-  const products = (await startModule({ imports: [AppModule] })).get(ProductsController);
+  const products = (await startModule({ imports: [ProductsModule] })).get(ProductsController);
   const ask = () => inTurn(4, async () => (await products.show('tea')).askedAt);
   expect(new Set(await ask())).toEqual(new Set([first.port, second.port]));
   await first.stop();

@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { createServer } from 'node:http';
 import { PassThrough } from 'node:stream';
 import { Code } from '@connectrpc/connect';
@@ -162,13 +163,13 @@ describe.each([
     let sent = 0;
     const api = await serve({
       async *sync() {
-        for (; sent < 2000; sent++) yield { name: crypto.randomUUID().repeat(500) };
+        for (; sent < 800; sent++) yield { name: randomBytes(12_000).toString('base64') };
       },
     });
     const users = await api.sync([]);
     for (let before; before !== sent; await turns(100)) before = sent;
-    expect(sent).toBeLessThan(1000);
-    expect(await collect(users)).toHaveLength(2000);
+    expect(sent).toBeLessThan(400);
+    expect(await collect(users)).toHaveLength(800);
   }, 60_000);
 
   it('aborts the call, and does not end it, when its input fails', async () => {

@@ -1,7 +1,15 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http2';
+import { Readable } from 'node:stream';
 import { gzipSync } from 'node:zlib';
-import { create, fromBinary, toBinary } from '@bufbuild/protobuf';
+import { create, fromBinary, fromJson, toBinary } from '@bufbuild/protobuf';
+import {
+  AnySchema,
+  FieldMaskSchema,
+  FieldSchema,
+  StructSchema,
+  ValueSchema,
+} from '@bufbuild/protobuf/wkt';
 import { Code } from '@connectrpc/connect';
 import {
   CoApi,
@@ -18,6 +26,7 @@ import { inTurn, listen } from '../resilience/support.js';
 import { captureLogs, clientOf, failureOf, startApp } from '../support/app.js';
 import { onCleanup } from '../support/cleanup.js';
 import { collect, onEveryPath } from '../support/paths.js';
+import { deadUrl } from '../support/server.js';
 import { failure, startConnect, startGrpcJs } from './servers.js';
 import { SummarySchema, UserSchema, UserService } from './users_pb.js';
 
@@ -200,6 +209,10 @@ it.each([
   ['createUser', { email: 'a' }, "contact: { case: 'email', value }"],
   ['createUser', { createdAt: new Date() }, 'Use timestampFromDate()'],
   ['createUser', { cents: 1.5 }, /int64|cents/],
+  ['createUser', { name: 7 }, 'User.name is no string'],
+  ['createUser', { contact: { email: 'a' } }, 'with one of email, phone'],
+  ['createUser', { contact: { case: 'email' } }, 'is a oneof'],
+  ['createUser', { createdAt: { millis: 1 } }, 'is no google.protobuf.Timestamp'],
   ['getUser', 'a', 'is no shop.GetUserRequest'],
   ['importUsers', { name: 'a' }, 'Pass an async iterable or a list'],
 ])('refuses to send %s(%p)', async (method, request, message) => {
@@ -216,6 +229,42 @@ it.each([
   [() => protobufCodec({}), 'needs a request or a response'],
 ])('refuses a wrong definition (%#)', (define, message) => {
   expect(define).toThrow(message);
+});
+
+it.each([
+  [FieldMaskSchema, { paths: 'ab' }, 'Pass an array'],
+  [FieldMaskSchema, { paths: [null] }, 'is no string'],
+  [FieldSchema, { packed: 'false' }, 'is no boolean'],
+  [FieldSchema, { kind: 'TYPE_BOOL' }, 'a member of the generated enum'],
+  [AnySchema, { value: 'ab' }, 'Pass a Uint8Array'],
+  [StructSchema, { fields: new Map() }, 'Pass a plain object'],
+  [StructSchema, { fields: { a: { b: 1 } } }, 'Use fromJson'],
+])('refuses a value that protobuf-es would change (%#)', (request, value, message) => {
+  expect(() => protobufCodec({ request }).encode(value)).toThrow(message);
+});
+
+it('sends the well-known types as protobuf-es makes them', () => {
+  const value = fromJson(ValueSchema, { a: [1, null, { b: false }], c: '' });
+  expect(protobufCodec({ request: ValueSchema }).encode(value)).toEqual(
+    toBinary(ValueSchema, value),
+  );
+});
+
+it('refuses a stream of requests that a call has had, and moves a list on from a dead instance', async () => {
+  const api = balanced([{ url: await deadUrl() }, await startGrpcJs()]);
+  expect((await api.importUsers([{ name: 'a' }])).count).toBe(1);
+  const [users, direct] = [Readable.from([{ name: 'a' }]), balanced([await startGrpcJs()])];
+  await direct.importUsers(users);
+  expect((await failureOf(direct.importUsers(users))).message).toContain('Make a new one');
+});
+
+it.each(['onHeaders', 'onTrailers'])('fails the call whose async %s rejects', async (name) => {
+  const [api, options] = [
+    balanced([await startGrpcJs()]),
+    { [name]: () => Promise.reject('mine') },
+  ];
+  expect(await failureOf(api.getUser({}, options))).toBe('mine');
+  expect(await failureOf(collect(api.listUsers({ count: 1 }, options)))).toBe('mine');
 });
 
 it('is not served by a controller', async () => {
