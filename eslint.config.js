@@ -20,7 +20,7 @@ const rows = [
 const outside = ['graphql', 'grpc'];
 
 export default tseslint.config(
-  { ignores: ['**/dist', '**/target', '**/.cache', 'coverage'] },
+  { ignores: ['**/dist', '**/target', '**/.cache', 'coverage', '**/*_pb.ts'] },
   js.configs.recommended,
   tseslint.configs.recommended,
   {

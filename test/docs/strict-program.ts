@@ -29,7 +29,8 @@ export function strictProgram(files, sources = new Map()) {
     root,
   );
   const host = ts.createCompilerHost(options);
-  const { readFile } = host;
+  const { readFile, fileExists } = host;
+  host.fileExists = (file) => sources.has(file) || fileExists(file);
   host.readFile = (file) => sources.get(file) ?? readFile(file);
   host.getCurrentDirectory = () => root;
   host.jsDocParsingMode = ts.JSDocParsingMode.ParseForTypeErrors;

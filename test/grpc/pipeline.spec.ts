@@ -58,9 +58,8 @@ describe('by its status, a call', () => {
     ['createUser', Code.Unavailable, 1],
   ])('of %s that fails with code %d makes %d attempts', async (method, code, count) => {
     const server = await failingWith(code);
-    const result = await balanced([server])
-      [method]({})
-      .catch((error) => error);
+    const api = balanced([server]);
+    const result = await api[method]({}).catch((error) => error);
     expect([server.calls.length, result.code]).toEqual([count, count > 1 ? undefined : code]);
   });
 
