@@ -7,6 +7,8 @@ const config: Config = {
   testTimeout: 30_000,
   extensionsToTreatAsEsm: ['.ts'],
   transform: { '\\.ts$': ['ts-jest', { useESM: true }] },
+  // Node never frees the ES modules of a test file, so one process cannot run them all.
+  workerIdleMemoryLimit: '1GB',
   setupFilesAfterEnv: ['<rootDir>/test/support/setup.ts'],
   moduleNameMapper: {
     '^nestjs-coapi$': '<rootDir>/lib/index.ts',
