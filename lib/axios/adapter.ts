@@ -1,4 +1,5 @@
 import { STATUS_CODES } from 'node:http';
+import { types } from 'node:util';
 import axios, {
   type AxiosAdapter,
   type AxiosResponse,
@@ -55,7 +56,7 @@ export function createAxiosAdapter(target: AdapterTarget): AxiosAdapter {
         status,
         statusText: STATUS_CODES[status] ?? '',
         headers: toAxiosHeaders(headers),
-        data,
+        data: types.isPromise(data) ? await data : data,
         config,
         request: origin ? undefined : new AxiosRequestView(call),
       };

@@ -67,6 +67,10 @@ export class Client {
     this.prepared = this.#prepareProxy();
   }
 
+  get closed(): boolean {
+    return this.#supervisor.closed;
+  }
+
   /** The services that the client's URLs name. */
   get serviceIds(): string[] {
     const { defaults, methods } = this.#compiled;

@@ -3,7 +3,7 @@ import { CoApiArgumentError, CoApiResponseError, type CallInfo } from '../errors
 import { InvalidValueError } from '../errors/coapi-error.js';
 import { describeFailure, redactorOf } from '../errors/redaction.js';
 import type { Call } from '../http/call.js';
-import { decodeBody, decodeError } from '../http/codec/body-decoder.js';
+import { decodeBody, decodeError, decodeOr } from '../http/codec/body-decoder.js';
 import { JSON_TYPE } from '../http/codec/media-type.js';
 import { ContextKey } from '../http/context.js';
 import type { DecodedResponse } from '../http/decoded-response.js';
@@ -51,12 +51,13 @@ export class ProtocolExchange implements ProtocolCall {
   parseJson(text: string): unknown {
     const call = this.#call;
     const bytes = Buffer.from(text);
-    try {
-      return decodeBody(bytes, JSON_TYPE, 'json', call.settings.codecs, call.operation);
-    } catch (error) {
-      if (!(error instanceof InvalidValueError)) throw error;
-      throw decodeError(call, this.#response?.status ?? 200, error.message, bytes);
-    }
+    return decodeOr(
+      () => decodeBody(bytes, JSON_TYPE, 'json', call.settings.codecs, call.operation),
+      (error) => {
+        if (!(error instanceof InvalidValueError)) throw error;
+        throw decodeError(call, this.#response?.status ?? 200, error.message, bytes);
+      },
+    );
   }
 
   write(draft: RequestDraft, contentType: string | undefined): void {

@@ -58,7 +58,7 @@ export function graphQlProtocol(
       for await (const { event, data } of body as AsyncIterable<ServerSentEvent>) {
         if (event === 'complete') return;
         if (data && /^(next|message|error)$/.test(event ?? 'next'))
-          yield resultOf(call.parseJson(data), path, status, call);
+          yield resultOf(await call.parseJson(data), path, status, call);
       }
       const reason = 'the subscription has ended without its complete event; subscribe again';
       throw new CoApiDecodeError(reason, { status }, call.info);

@@ -232,6 +232,10 @@ export class CallSupervisor {
   #closing: Promise<void> | undefined;
   #onIdle: (() => void) | undefined;
 
+  get closed(): boolean {
+    return this.#closing !== undefined;
+  }
+
   /** Rejects on an abort or at the deadline, even if `work` never settles. */
   run<T>(call: Call, signal: AbortSignal | undefined, work: () => Promise<T>): Promise<T> {
     return new Promise((resolve, reject) => {

@@ -1,10 +1,17 @@
 import { Readable } from 'node:stream';
+import { types } from 'node:util';
 import type { ResponseType } from '../contract/exchange-options.js';
 import { CoApiResponseError } from '../errors/call-errors.js';
 import { InvalidValueError, logger } from '../errors/coapi-error.js';
 import { describeFailure } from '../errors/redaction.js';
 import type { Call } from './call.js';
-import { decodeBody, decodeError, decodeLeniently, NOT_JSON } from './codec/body-decoder.js';
+import {
+  decodeBody,
+  decodeError,
+  decodeLeniently,
+  decodeOr,
+  NOT_JSON,
+} from './codec/body-decoder.js';
 import { asBytes } from './codec/byte-source.js';
 import { plainHeaders, type ResponseHeaders } from './headers.js';
 import type { ClientResponse } from './interceptor.js';
@@ -53,7 +60,7 @@ export function streamOf(call: Call, body: unknown): Readable {
   return call.download.on('error', () => {});
 }
 
-/** Decodes the body of a response, as a result if it is `accepted` and else as an error's. */
+/** Decodes a response's body, as a result if it is `accepted` and else as an error's. An `async` codec gives a Promise. */
 export function readBody(
   call: Call,
   response: ClientResponse,
@@ -75,15 +82,14 @@ export function readBody(
   ) {
     return decodeLeniently(bytes, contentType, codecs, call.operation);
   }
-  try {
-    return decodeBody(bytes, contentType, bodyType, codecs, call.operation);
-  } catch (error) {
+  const refuse = (error: unknown): never => {
     if (!(error instanceof InvalidValueError)) throw error;
     // Spring labels a String or a byte[] as the first type that the request accepts.
     const mislabelled = error.message === NOT_JSON && bodyType === 'auto';
     const cure = mislabelled ? " (if it is text or bytes, set the method's responseType)" : '';
     throw decodeError(call, status, error.message + cure, bytes);
-  }
+  };
+  return decodeOr(() => decodeBody(bytes, contentType, bodyType, codecs, call.operation), refuse);
 }
 
 /** The error for a response whose status is not accepted. */
@@ -111,12 +117,11 @@ export function directSender(pipeline: Pipeline): Sender {
       const { status, headers } = response;
       call.conclude({ response });
       const accepted = call.accepts(status);
-      const decoded = {
-        status,
-        headers,
-        data: readBody(call, response, bodyType, accepted),
+      const settle = (data: unknown): DecodedResponse => {
+        if (accepted) return { status, headers, data };
+        throw responseError(call, { status, headers, data });
       };
-      if (accepted) return decoded;
-      throw responseError(call, decoded);
+      const data = readBody(call, response, bodyType, accepted);
+      return types.isPromise(data) ? data.then(settle) : settle(data);
     });
 }

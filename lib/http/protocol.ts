@@ -51,7 +51,7 @@ export interface ProtocolCall {
   readonly timeLeft: number;
   /** The text without the secrets of the call's requests. */
   redact(text: string): string;
-  /** Reads JSON as the client's `bigIntegers` and `codecs` say. */
+  /** Reads JSON as the client's `bigIntegers` and `codecs` say. An `async` codec makes it a Promise. */
   parseJson(text: string): unknown;
 }
 

@@ -8,7 +8,7 @@ import {
 } from 'nestjs-coapi';
 import { z } from 'zod';
 import { failureOf } from '../support/app.js';
-import { onEveryPath, reply } from '../support/paths.js';
+import { collect, onEveryPath, reply } from '../support/paths.js';
 
 const JSON_TYPE = 'application/json';
 
@@ -128,6 +128,39 @@ onEveryPath(({ serve }) => {
     expect(await call('auto', reply('9007199254740993', JSON_TYPE), { codecs })).toBe(
       9007199254740993n,
     );
+  });
+
+  describe('an async codec', () => {
+    const codecs = [{ mediaType: JSON_TYPE, decode: async (bytes) => JSON.parse(bytes).inner }];
+    const wrapped = (inner, status) => reply(JSON.stringify({ inner }), JSON_TYPE, status);
+
+    test('is awaited for an entity, a schema, items and an error', async () => {
+      class Shapes {
+        @GetExchange({ returns: 'entity' }) entity(): Promise<unknown> {
+          return remote();
+        }
+        @GetExchange({ schema: z.number() }) checked(): Promise<unknown> {
+          return remote();
+        }
+        @GetExchange({ responseType: 'items', schema: z.number() }) items(): Promise<unknown> {
+          return remote();
+        }
+      }
+      const { api } = await serve(Shapes, wrapped(7), { codecs });
+      expect((await api.entity()).body).toBe(7);
+      expect(await api.checked()).toBe(7);
+      const lines = await serve(Shapes, reply('{"inner":7}\n', 'application/x-ndjson'), { codecs });
+      expect(await collect(lines.api.items())).toEqual([7]);
+      expect((await failureOf(call('auto', wrapped('no', 400), { codecs }))).body).toBe('no');
+    });
+
+    test('that rejects is a decode error, and leaves an error its text', async () => {
+      const error = await failureOf(call('auto', reply('{', JSON_TYPE), { codecs }));
+      expect(error).toBeInstanceOf(CoApiDecodeError);
+      expect(error.message).toContain('the codec for application/json failed');
+      const refusal = await failureOf(call('auto', reply('{', JSON_TYPE, 400), { codecs }));
+      expect(refusal).toMatchObject({ status: 400, body: '{' });
+    });
   });
 
   test('half an object is an error with the status and the start of the text', async () => {

@@ -45,6 +45,15 @@ test('in Terminus, an open circuit is a 503 until its trial is due', async () =>
   expect(server.requests).toHaveLength(1);
 });
 
+test('a client that the app has closed is down', async () => {
+  const app = await startApp({ apis: [{ api: PaymentApi, baseUrl: await deadUrl() }] });
+  const indicator = app.get(CoApiHealthIndicator);
+  await app.close();
+  expect(await indicator.check(PaymentApi)).toEqual({
+    PaymentApi: { status: 'down', message: 'the client has been closed' },
+  });
+});
+
 async function balanced(orders) {
   const app = await startApp({
     apis: [{ api: PaymentApi, serviceId: 'orders' }],

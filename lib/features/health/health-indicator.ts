@@ -32,6 +32,8 @@ export class CoApiHealthIndicator {
     const found = this.#find(client);
     const { context, serviceIds } = found;
     if (this.#registry.overridden.includes(found)) return { [context.client]: { status: 'up' } };
+    if (found.closed)
+      return { [context.client]: { status: 'down', message: 'the client has been closed' } };
     const services = serviceIds.map((id) => loadBalancerOf(this.#registry).serviceOf(id));
     await Promise.all(services.map((service) => service.fill()));
 

@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { types } from 'node:util';
 import { CoApiDecodeError } from '../../errors/call-errors.js';
 import { InvalidValueError } from '../../errors/coapi-error.js';
 import { describeFailure, redactText } from '../../errors/redaction.js';
@@ -10,7 +11,6 @@ import {
   isText,
   JSON_TYPE,
   mediaTypeOf,
-  withoutUnhandledRejection,
   type Codecs,
 } from './media-type.js';
 
@@ -20,7 +20,20 @@ const EXCERPT_BYTES = 16_384;
 
 export const NOT_JSON = 'the answer is not valid JSON';
 
-/** Turns a whole body of `operation` into a value. Throws an `InvalidValueError` if it cannot. */
+/** What `decode` gives, or else `recover`. It is a Promise only if a codec is `async`. */
+export function decodeOr(decode: () => unknown, recover: (error: unknown) => unknown): unknown {
+  try {
+    const value = decode();
+    return types.isPromise(value) ? value.catch(recover) : value;
+  } catch (error) {
+    return recover(error);
+  }
+}
+
+/**
+ * Turns a whole body of `operation` into a value, or into the Promise of an `async` codec. It fails
+ * with an `InvalidValueError`.
+ */
 export function decodeBody(
   bytes: Buffer,
   contentType: unknown,
@@ -36,11 +49,12 @@ export function decodeBody(
   const mediaType = type === 'json' ? JSON_TYPE : mediaTypeOf(contentType);
   const codec = codecs.find(mediaType, 'decode');
   if (codec) {
-    try {
-      return withoutUnhandledRejection(codec.decode(bytes, String(contentType ?? mediaType)));
-    } catch (error) {
-      throw new InvalidValueError(`the codec for ${mediaType} failed: ${describeFailure(error)}`);
-    }
+    return decodeOr(
+      () => codec.decode(bytes, String(contentType ?? mediaType)),
+      (error) => {
+        throw new InvalidValueError(`the codec for ${mediaType} failed: ${describeFailure(error)}`);
+      },
+    );
   }
   if (isJson(mediaType)) return parseJson(decodeText(bytes, contentType, true), codecs, operation);
   return isText(mediaType) ? decodeText(bytes, contentType) : bytes;
@@ -53,12 +67,11 @@ export function decodeLeniently(
   codecs: Codecs,
   operation?: Operation,
 ): unknown {
-  try {
-    const value = decodeBody(bytes, contentType, 'auto', codecs, operation);
-    return value === bytes && isUtf8(bytes) ? bytes.toString() : value;
-  } catch {
-    return bytes.toString();
-  }
+  const value = decodeOr(
+    () => decodeBody(bytes, contentType, 'auto', codecs, operation),
+    () => bytes.toString(),
+  );
+  return value === bytes && isUtf8(bytes) ? bytes.toString() : value;
 }
 
 /** The error for an answer that cannot be used, with the start of its text. */

@@ -50,6 +50,7 @@ export interface Codec {
   /** Such as `application/xml`. A `*` matches any text, as in `application/*+xml`. */
   mediaType: string;
   encode?(value: unknown): string | Uint8Array;
+  /** It may be `async`. */
   decode?(bytes: Buffer, contentType: string): unknown;
   /** An empty body is a value too, and not `undefined`. */
   decodesEmpty?: boolean;
@@ -85,7 +86,7 @@ export class Codecs {
   }
 }
 
-/** What a codec gave. An `async` one may reject when nobody waits for it, as for an error's body. */
+/** What a user's function gave. An `async` one may reject when nobody waits for it. */
 export function withoutUnhandledRejection<T>(result: T): T {
   if (types.isPromise(result)) result.catch(() => {});
   return result;

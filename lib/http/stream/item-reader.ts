@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import type { Readable } from 'node:stream';
+import { types } from 'node:util';
 import { InvalidValueError } from '../../errors/coapi-error.js';
 import type { Call } from '../call.js';
 import { decodeBody, decodeError, wideCharsetOf } from '../codec/body-decoder.js';
@@ -53,9 +54,7 @@ async function* generate(source: ItemSource): AsyncGenerator<unknown> {
     bytes = Buffer.isBuffer(raw) ? raw : Buffer.from(raw.data);
     // JSON is UTF-8 by its standard, so another label counts only where the bytes are not.
     const type = charset && !isUtf8(bytes) ? `${JSON_TYPE}; charset=${charset}` : JSON_TYPE;
-    const item = decodeBody(bytes, type, 'json', call.settings.codecs, call.operation);
-    bytes = undefined;
-    return item;
+    return decodeBody(bytes, type, 'json', call.settings.codecs, call.operation);
   };
   try {
     for await (const batch of batches(source)) {
@@ -63,7 +62,9 @@ async function* generate(source: ItemSource): AsyncGenerator<unknown> {
         call.throwIfAborted();
         events = !Buffer.isBuffer(raw);
         if (source.type === 'items' && endsItems(raw)) return;
-        const item = decode(raw);
+        let item = decode(raw);
+        if (types.isPromise(item)) item = await item;
+        bytes = undefined;
         if (item !== undefined) yield check ? check(item) : item;
       }
     }
