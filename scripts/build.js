@@ -51,6 +51,8 @@ function bundle(format, input, output) {
       // Stack traces, and the `name` of errors, show the names of the source.
       keepNames: true,
       minify: false,
+      // The declarations have them, and here they would only add to the time of loading.
+      comments: { jsdoc: false },
       minifyInternalExports: false,
       // `scan` tells the two formats apart by it.
       polyfillRequire: false,

@@ -15,6 +15,8 @@ type StepFactory = ReturnType<Feature['create']>;
 /** The features of one client. Each is created when a setting first turns it on. */
 export class ClientFeatures {
   readonly #factories = new Map<Feature, StepFactory>();
+  /** Most methods have their client's settings, so what these turn on is found once. */
+  readonly #active = new WeakMap<Settings, ReadonlyMap<Feature, unknown>>();
 
   constructor(
     readonly list: readonly Feature[],
@@ -22,8 +24,21 @@ export class ClientFeatures {
     readonly transport: Transport,
   ) {}
 
+  /** The features that are on under `settings`, in their order, each with its setting. */
+  activeUnder(settings: Settings): ReadonlyMap<Feature, unknown> {
+    const known = this.#active.get(settings);
+    if (known) return known;
+    const active = new Map<Feature, unknown>();
+    for (const feature of this.list) {
+      const setting = this.#settingOf(feature, settings);
+      if (setting !== false) active.set(feature, setting);
+    }
+    this.#active.set(settings, active);
+    return active;
+  }
+
   /** The feature's setting among `settings`. One that cannot change stays as it was at start-up. */
-  settingOf(
+  #settingOf(
     { key, schema, scope = 'client', default: unset, layered }: Feature,
     settings: Settings,
   ): unknown {
@@ -33,9 +48,8 @@ export class ClientFeatures {
     return source.values[key] ?? unset ?? false;
   }
 
-  /** The feature's step for a method, if it is on and has one. What its code throws is reported. */
+  /** The feature's step for a method, if it has one. What its code throws is reported. */
   stepOf(feature: Feature, setting: unknown, method: MethodInfo): Step | undefined {
-    if (setting === false) return undefined;
     try {
       return this.#factoryOf(feature)?.(setting, method);
     } catch (error) {
@@ -52,7 +66,7 @@ export class ClientFeatures {
     // It would report as missing what has been reported as wrong.
     if (!app.started && settings.refused(feature.key)) return undefined;
     const context = this.context.with({ nameOf: (...path) => nameOf(feature.key, ...path) });
-    const setting = this.settingOf(feature, settings);
+    const setting = this.#settingOf(feature, settings);
     let factory!: StepFactory;
     const problems = components.collect(() => {
       factory = feature.create(context, setting === false ? undefined : setting);
@@ -73,8 +87,8 @@ export class Chain {
   readonly limits: CallSettings;
   /** Those of the `result` stage. */
   readonly resultSteps: ResultStep[] = [];
-  /** By the position of their feature. */
-  readonly #steps: (Step | undefined)[];
+  /** Those of all stages, in the order of their features. */
+  readonly #steps: { feature: Feature; step: Step }[] = [];
   #handler: ExchangeHandler | undefined;
 
   /** It keeps the steps of `base`, and so their state, where their setting is the `same`. */
@@ -86,12 +100,15 @@ export class Chain {
     same: (a: unknown, b: unknown) => boolean = Object.is,
   ) {
     this.limits = limitsOf(settings.values);
-    this.#steps = features.list.map((feature, at) => {
-      const setting = features.settingOf(feature, settings);
-      const kept = base && same(setting, features.settingOf(feature, base.settings));
-      const step = kept ? base.#steps[at] : features.stepOf(feature, setting, method);
-      if (step && feature.stage === 'result') this.resultSteps.push(step as ResultStep);
-      return step;
+    const before = base && features.activeUnder(base.settings);
+    features.activeUnder(settings).forEach((setting, feature) => {
+      const step =
+        before?.has(feature) && same(setting, before.get(feature))
+          ? base!.#steps.find((each) => each.feature === feature)?.step
+          : features.stepOf(feature, setting, method);
+      if (!step) return;
+      this.#steps.push({ feature, step });
+      if (feature.stage === 'result') this.resultSteps.push(step as ResultStep);
     });
   }
 
@@ -120,12 +137,13 @@ export class Chain {
   }
 
   #link(): ExchangeHandler {
-    const { list, transport } = this.features;
+    const { transport } = this.features;
     const stage = (name: Stage, last: ExchangeHandler): ExchangeHandler =>
-      list.reduceRight((next, feature, at): ExchangeHandler => {
-        const step = feature.stage === name && (this.#steps[at] as Step<'call'> | undefined);
-        return step ? (request) => step(request, next) : next;
-      }, last);
+      this.#steps.reduceRight(
+        (next, { feature, step }): ExchangeHandler =>
+          feature.stage === name ? (request) => (step as Step<'call'>)(request, next) : next,
+        last,
+      );
     const send = underProtocol(this.method.options.protocol, (request) => {
       request.call.requests.push(request);
       return transport.send(request);

@@ -59,7 +59,7 @@ export function compileClient(
         : didYouMean(key, [...CONTRACT_OPTIONS, ...names], Infinity);
       problems.push(`${method.label}: ${key} is no option.${cure}`);
     }
-    problems.push(...resultConflicts(method, (own ?? settings).values));
+    if (layers.length > 0) problems.push(...resultConflicts(method, (own ?? settings).values));
     const install = dtoOf(method.options.schema) && missingPeers(true);
     if (install)
       problems.push(`${method.label}: a class as its schema needs more packages. Run ${install}.`);

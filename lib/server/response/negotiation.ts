@@ -1,6 +1,6 @@
 import { NotAcceptableException } from '@nestjs/common';
-import Negotiator from 'negotiator';
 import { EVENT_STREAM_TYPE, JSON_TYPE, NDJSON_TYPE } from '../../http/codec/media-type.js';
+import { negotiatorOf } from '../negotiator.cjs';
 import { withoutCharset, type Route } from '../routing/route.js';
 import type { ServerExchange } from '../server-exchange.js';
 
@@ -17,7 +17,7 @@ export function acceptedTypes({ route, incoming }: ServerExchange): string[] {
   const offered = offeredTypes(route);
   const { accept } = incoming.headers;
   if (!accept || offered.length === 0) return offered;
-  return new Negotiator({ headers: { accept: withoutCharset(accept) } }).mediaTypes(offered);
+  return negotiatorOf(withoutCharset(accept)).mediaTypes(offered);
 }
 
 /** Only a route that names all of its types can refuse a request for another. */

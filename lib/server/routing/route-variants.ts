@@ -1,9 +1,9 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { RequestMethod } from '@nestjs/common';
 import type { AbstractHttpAdapter } from '@nestjs/core';
-import Negotiator from 'negotiator';
 import { typeName } from '../../contract/contract.js';
 import { BYTES_TYPE, JSON_TYPE } from '../../http/codec/media-type.js';
+import { negotiatorOf } from '../negotiator.cjs';
 import { isBinary } from '../request/value-type.js';
 import { offeredTypes } from '../response/negotiation.js';
 import { inheritMetadata } from './nest-metadata.js';
@@ -53,9 +53,7 @@ function choose(routes: readonly Route[], headers: IncomingHttpHeaders): Route {
   // As in Spring, a request that takes anything gets the route that names no type.
   const open = ({ produces }: Route): boolean => produces.length === 0;
   const ordered = [...fitting.filter(open), ...fitting.filter((route) => !open(route))];
-  const negotiator = new Negotiator({
-    headers: { accept: accept ? withoutCharset(accept) : '*/*' },
-  });
+  const negotiator = negotiatorOf(accept ? withoutCharset(accept) : '*/*');
   const best = negotiator.mediaType(ordered.flatMap(answerTypesOf));
   const [route] = narrow(
     ordered,
