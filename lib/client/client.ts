@@ -32,6 +32,7 @@ import {
 } from './exchange-adapter.js';
 import { createContext, type ContextParts, type FeatureContext } from './feature-context.js';
 import type { Feature } from './feature.js';
+import { keepIdentity, originalOf } from './identity.js';
 import { MethodInvoker, type InvokerParts } from './method-invoker.js';
 
 const SHUTDOWN_TIMEOUT = 2000;
@@ -61,7 +62,7 @@ export class Client {
     this.#compiled = compileClient(api, this.#features, context.settings);
     this.definition = define(api, context);
     this.#pipeline = new Pipeline(this.#compiled.defaults);
-    this.httpClient = createHttpClient(this.#axiosTarget);
+    this.httpClient = keepIdentity(createHttpClient(this.#axiosTarget));
     this.#parts = this.#invokerParts();
     this.#invokers = this.#compiled.methods.map((each) => new MethodInvoker(each, this.#parts));
     this.prepared = this.#prepareProxy();
@@ -94,7 +95,8 @@ export class Client {
 
   /** Makes the proxy call this HttpClient, which a test may have put in place of the client's own. */
   use(httpClient: HttpService): void {
-    if (httpClient === this.httpClient || httpClient.axiosRef === this.httpClient.axiosRef) return;
+    const own = this.httpClient;
+    if (originalOf(httpClient) === own || httpClient.axiosRef === own.axiosRef) return;
     this.#parts.sender = replacementSender(httpClient.axiosRef, this.#pipeline);
   }
 
@@ -246,5 +248,5 @@ function createProxy(
       problems.push(`${label}: ${describeFailure(error)}`);
     }
   }
-  return proxy;
+  return keepIdentity(proxy);
 }

@@ -36,7 +36,7 @@ export interface Invocation {
 /** How a built-in result step takes part in the calls that it makes. */
 export interface CallHooks {
   /** Changes the request that the arguments have made. `baseUrl` is the client's. */
-  prepare(draft: RequestDraft, baseUrl: string | undefined): void;
+  prepare(call: Call, draft: RequestDraft, baseUrl: string | undefined): void;
   /** Gives the call's result, in place of the method's own reader. */
   read?(call: Call, response: DecodedResponse): unknown;
 }

@@ -19,7 +19,12 @@ import { Call, type CallSupervisor, type Operation } from '../http/call.js';
 import { Cancellation } from '../http/cancellation.js';
 import { asStream, shieldStreams } from '../http/codec/byte-source.js';
 import { CallContext, INBOUND, inboundRequests, type InboundRequest } from '../http/context.js';
-import { isStreamed, type BodyType, type Sender } from '../http/decoded-response.js';
+import {
+  isStreamed,
+  type BodyType,
+  type DecodedResponse,
+  type Sender,
+} from '../http/decoded-response.js';
 import { CallChains } from './call-options.js';
 import type { CallChain, Chain } from './chain.js';
 import type { Components } from './components.js';
@@ -220,22 +225,18 @@ export class MethodInvoker implements ExchangeMethod {
     const exchange = protocol && new ProtocolExchange(protocol, call, args);
     try {
       const draft = (compiled.buildRequest ??= compileRequest(compiled.plan))(args);
-      const hooks = call.get(CALL_HOOKS);
       draft.chain = chain.send;
-      hooks?.prepare(draft, compiled.plan.defaults.baseUrl);
+      call.get(CALL_HOOKS)?.prepare(call, draft, compiled.plan.defaults.baseUrl);
       exchange?.write(draft, compiled.plan.contentType);
-      const response = await supervisor.run(call, draft.signal, () =>
-        sender(call, draft, this.#bodyType),
-      );
-      if (call.isEmpty(response.status)) return emptyResult(this.method.options, response);
-      if (hooks?.read) return hooks.read(call, response);
-      if (exchange) return await exchange.read(response, (error) => this.#map(error));
-      if (this.#readResult === undefined) {
-        const mapError = (error: unknown): unknown => this.#map(error);
-        this.#readResult = compileResultReader(this.method.options, mapError) ?? null;
+      const send = (): Promise<DecodedResponse> => sender(call, draft, this.#bodyType);
+      // A schema may be async, so the deadline and the signal hold for it too.
+      if (this.method.options.schema) {
+        return await supervisor.run(call, draft.signal, async () =>
+          this.#resultOf(call, await send(), exchange),
+        );
       }
-      const result = this.#readResult ? this.#readResult(call, response) : response.data;
-      return this.method.options.schema ? await result : result;
+      const result = this.#resultOf(call, await supervisor.run(call, draft.signal, send), exchange);
+      return exchange ? await result : result;
     } catch (cause) {
       const error = exchange ? exchange.errorOf(cause) : cause;
       call.conclude({ error });
@@ -249,6 +250,18 @@ export class MethodInvoker implements ExchangeMethod {
     } finally {
       if (cancel && !call.download) subscription.removeListener(cancel);
     }
+  }
+
+  #resultOf(call: Call, response: DecodedResponse, exchange?: ProtocolExchange): unknown {
+    if (call.isEmpty(response.status)) return emptyResult(this.method.options, response);
+    const hooks = call.get(CALL_HOOKS);
+    if (hooks?.read) return hooks.read(call, response);
+    if (exchange) return exchange.read(response, (error) => this.#map(error));
+    if (this.#readResult === undefined) {
+      const mapError = (error: unknown): unknown => this.#map(error);
+      this.#readResult = compileResultReader(this.method.options, mapError) ?? null;
+    }
+    return this.#readResult ? this.#readResult(call, response) : response.data;
   }
 
   #emit(result: unknown, subscriber: Subscriber<unknown>): void {

@@ -141,13 +141,18 @@ export function underProtocol(
   };
 }
 
+/** A class, so that what `then` makes of it can be iterated too: tracing wrappers return that. */
+class ItemsPromise extends Promise<unknown> {
+  async *[Symbol.asyncIterator](): AsyncGenerator<unknown> {
+    const items: unknown = await this;
+    yield* (items ?? []) as AsyncIterable<unknown>;
+  }
+}
+
 /** A Promise of items that can be iterated at once: a server may not answer before it has been sent some. */
 export function iterableToo(pending: Promise<unknown>): Promise<unknown> {
+  const items = new ItemsPromise((resolve) => resolve(pending));
   // The loop that reads it, which may start later, gets the failure.
-  pending.catch(() => {});
-  return Object.assign(pending, {
-    async *[Symbol.asyncIterator](): AsyncGenerator<unknown> {
-      yield* ((await pending) ?? []) as AsyncIterable<unknown>;
-    },
-  });
+  items.catch(() => {});
+  return items;
 }

@@ -1,7 +1,8 @@
 import { Readable } from 'node:stream';
 import type { ExchangeOptions } from '../contract/exchange-options.js';
 import { CoApiDecodeError } from '../errors/call-errors.js';
-import { redactorOf } from '../errors/redaction.js';
+import { redactorOf, redactText } from '../errors/redaction.js';
+import { isSecretWhole } from '../errors/sensitive-data.js';
 import type { Call } from '../http/call.js';
 import { isSuccess, type DecodedResponse } from '../http/decoded-response.js';
 import { validatorOf, type Validate } from '../http/dto/dto-schema.js';
@@ -57,6 +58,14 @@ export function emptyResult({ returns }: ExchangeOptions, response: DecodedRespo
     : undefined;
 }
 
+/** A validator's message may quote the value, which under a secret's name must not show. */
+function withoutSecretAt(keys: readonly PropertyKey[], body: unknown, message: string): string {
+  if (!keys.some((key) => isSecretWhole(String(key)))) return message;
+  const value = keys.reduce((part, key) => Reflect.get(Object(part), key), body);
+  const scalar = typeof value === 'string' || typeof value === 'number';
+  return scalar && String(value).length > 2 ? redactText(message, [String(value)]) : message;
+}
+
 const ISSUES_IN_MESSAGE = 3;
 
 /** What the schema makes of the value. Of its issues, only messages and paths are kept: the rest may quote the body. */
@@ -69,13 +78,13 @@ export async function checkSchema(
   const result = await validate(value);
   if (!result.issues) return result.value;
   const redact = redactorOf(call.secrets);
-  const issues = Array.from(result.issues, ({ message, path = [] }) => ({
-    message: redact(message),
-    path: Array.from(path, (step) => {
-      const key = typeof step === 'object' ? step.key : step;
-      return typeof key === 'number' ? key : redact(String(key));
-    }),
-  }));
+  const issues = Array.from(result.issues, ({ message, path = [] }) => {
+    const keys = Array.from(path, (step) => (typeof step === 'object' ? step.key : step));
+    return {
+      message: redact(withoutSecretAt(keys, value, message)),
+      path: keys.map((key) => (typeof key === 'number' ? key : redact(String(key)))),
+    };
+  });
   const summary = issues
     .slice(0, ISSUES_IN_MESSAGE)
     .map(({ path, message }) =>

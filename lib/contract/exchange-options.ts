@@ -82,8 +82,10 @@ export interface StandardSchema {
 /** What a Standard Schema makes of a value. */
 export interface StandardResult {
   readonly value?: unknown;
-  readonly issues?: readonly {
-    readonly message: string;
-    readonly path?: readonly (PropertyKey | { readonly key: PropertyKey })[];
-  }[];
+  readonly issues?:
+    | undefined
+    | readonly {
+        readonly message: string;
+        readonly path?: readonly (PropertyKey | { readonly key: PropertyKey })[] | undefined;
+      }[];
 }

@@ -168,8 +168,11 @@ export class CoApiResponseError<Body = unknown> extends CoApiCallError {
   }
 
   override toJSON(): Record<string, unknown> {
+    const { name, message, client, operation, method, url, ...fields } = super.toJSON();
     return {
-      ...super.toJSON(),
+      ...{ name, message, client, operation, method, url },
+      // A subclass may have copied parts of the body into fields of its own.
+      ...(redactData(fields, this.#secrets) as object),
       headers: redactHeaders(this.#headers, this.#secrets),
       body: redactData(this.#body, this.#secrets),
     };

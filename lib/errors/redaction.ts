@@ -13,6 +13,8 @@ const AFTER_URL = /[)\]}.,:;]{1,3}$/;
 /** What steers a terminal, starts a new line in a log, or reorders the text around it. */
 const CONTROL = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
 
+const NOT_JSON = 'is not valid JSON';
+
 type Redact = (text: string) => string;
 
 /** The URL without its user name, password, query values and fragment. */
@@ -71,7 +73,11 @@ export function describeFailure(error: unknown, secrets: readonly string[] = [])
 function messageOf(error: unknown): string {
   try {
     const { message, code } = Object(error) as { message?: unknown; code?: unknown };
-    return String(message || code || (typeof error === 'string' ? error : 'unknown error'));
+    const text = String(message || code || (typeof error === 'string' ? error : 'unknown error'));
+    // `JSON.parse` quotes its input, cut so that no field in it can be recognised.
+    return /^Unexpected token\b/.test(text) && text.endsWith(NOT_JSON)
+      ? `the text ${NOT_JSON}`
+      : text;
   } catch {
     return 'unknown error';
   }
@@ -81,8 +87,9 @@ function messageOf(error: unknown): string {
 export function redactHeaders(headers: object, secrets: readonly string[]): unknown {
   const redact = redactorOf(secrets);
   const entries = Object.entries(headers).map(([name, value]: [string, unknown]) => {
-    if (name !== 'www-authenticate' && (isSecretName(name) || isSecretWhole(name)))
-      return [name, MASK];
+    // gRPC's binary fields are base64, in which no secret can be recognised.
+    const secret = isSecretName(name) || isSecretWhole(name) || name.endsWith('-bin');
+    if (secret && name !== 'www-authenticate') return [name, MASK];
     return [name, copy(name === 'location' ? redactUrl(String(value)) : value, redact, 0)];
   });
   return Object.fromEntries(entries);

@@ -9,7 +9,7 @@ const SECRET_NAME =
 const SECRET_ITSELF =
   /(passw(or)?d|pass[-_]?(phrase|code)|secrets?|credentials?|token|(api|private)[-_]?keys?)$/i;
 const CARD_FIELD =
-  /(cv[cv]2?|iban)([-_]?(code|number|value))?$|(card|account)[-_]?(number|no)$|(security|card)[-_]?code$|verification[-_]?value$/i;
+  /(cv[cv]2?|iban)([-_]?(code|number|value))?$|(card|account)[-_]?(number|no)$|(security|card)[-_]?code$|verification[-_]?value$|cryptogram$|track[-_]?[12]([-_]?data)?$/i;
 /** Abbreviations that end no ordinary word. */
 const SHORT_SECRET = /(csc|cvn|otp|pwd|jwt)$/i;
 /** Only as words of their own, or `japan` and `spin` would match. */
@@ -25,6 +25,8 @@ const CDATA = /[^<]*<!\[CDATA\[/y;
 const CHILD = /\s*<\w/y;
 const FORM_VALUE = /[^&\s"'<>,;)]*/y;
 const ESCAPED_JSON = /(?:%5B)?%7B%22[^&\s"'<>]*/iy;
+
+const MAX_SECRET_VALUES = 32;
 
 type Span = [start: number, end: number];
 
@@ -47,6 +49,21 @@ export function isSecretWhole(name: string): boolean {
 export function maskFields(text: string): string {
   // Two passes, as the attributes of a tag are fields too.
   return maskAfter(maskAfter(text, FIELD, fieldValue), START_TAG, elementContent);
+}
+
+/** The first few values, of text or digits, that stand under a secret's own name in JSON or a form. */
+export function secretValuesIn(text: string): string[] {
+  const values: string[] = [];
+  let read = 0;
+  for (const field of text.matchAll(FIELD)) {
+    if (values.length >= MAX_SECRET_VALUES) break;
+    const start = field.index + field[0].length;
+    const scalar = field.index >= read && !/[[{]/.test(text.charAt(start));
+    if (!scalar || secrecyOf((field[2] ?? field[3])!) !== 'whole') continue;
+    const span = fieldValue(text, field);
+    if (span) values.push(text.slice(span[0], (read = span[1])));
+  }
+  return values;
 }
 
 function maskAfter(

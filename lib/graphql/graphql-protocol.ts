@@ -20,7 +20,7 @@ export function graphQlProtocol(
   });
   const shared: Omit<Protocol, 'read'> = {
     problems,
-    idempotent: kind !== 'mutation',
+    idempotent: kind !== 'mutation' || undefined,
     write: ({ args }) => ({ query, operationName, variables: variablesOf(args) }),
     errorOf({ status, body }, call) {
       const { errors, data } = Object(body) as { errors?: GraphQlIssue[]; data?: unknown };

@@ -52,6 +52,14 @@ export function checkMessage(schema: DescMessage, value: unknown, path: string):
       refuse(`${path}.${stray}`, 'would not be sent', `Write it as ${spelling}`);
     }
   }
+  const names = schema.members.map(({ localName }) => localName);
+  if (
+    names.length > 0 &&
+    Object.keys(value).length > 0 &&
+    !names.some((name) => name in value) &&
+    value.$typeName !== typeName
+  )
+    refuse(path, `has none of the fields of ${typeName}`, `Use ${names.join(', ')}`);
 }
 
 function checkOneof({ localName, fields }: DescOneof, given: unknown, path: string): void {

@@ -21,6 +21,7 @@ export function protobufCodec(options: {
   return {
     mediaType,
     decodesEmpty: true,
+    decodesUnlabelled: true,
     encode: request && ((value) => encodeMessage(request, value)),
     decode: response && ((bytes) => decodeMessage(response, bytes)),
   };

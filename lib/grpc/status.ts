@@ -24,6 +24,11 @@ export function statedFailure(headers: Metadata, trailers?: Metadata): ConnectEr
   const all = toHeaders(headers, trailers);
   try {
     const failure = grpc.findTrailerError(all);
+    if (failure?.code && !failure.rawMessage && all.get('grpc-message')) {
+      // The details have a message of their own, which some servers leave empty.
+      const rawMessage = decodeURIComponent(all.get('grpc-message')!);
+      return Object.assign(failure, { rawMessage });
+    }
     if (failure?.code) return failure;
   } catch {
     // A message or details that are badly encoded leave the code as it is.

@@ -169,6 +169,12 @@ export class Call extends Cancellation {
     return this.settings.emptyStatus.includes(status);
   }
 
+  /** Makes errors of the statuses that the settings list, where they would pass for a whole or a final result. */
+  acceptOnlySuccess(andEmpty = false): void {
+    const emptyStatus = this.settings.emptyStatus.filter((status) => andEmpty || status < 300);
+    this.settings = { ...this.settings, acceptStatus: [], emptyStatus };
+  }
+
   /** Whether the error is this call's own, and not that of a call made by an interceptor. */
   owns(error: unknown): error is CoApiCallError {
     const { client, method } = this.operation;

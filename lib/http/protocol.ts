@@ -14,7 +14,7 @@ declare module '../contract/exchange-options.js' {
 export interface Protocol {
   /** What is wrong with the method, each with its cure. They stop start-up. */
   readonly problems?: readonly string[];
-  /** A server may get the request twice, whatever its HTTP method. */
+  /** Whether a server may get the request twice. Unset, its HTTP method and `Idempotency-Key` decide. */
   readonly idempotent?: boolean;
   /** The client must speak HTTP/2. */
   readonly http2?: boolean;

@@ -1,8 +1,12 @@
+import { unescape } from 'node:querystring';
+import { secretValuesIn } from '../errors/sensitive-data.js';
 import type { RequestHeaders } from './headers.js';
 
 const HARMLESS_HEADER = /^(accept(-\w+)?|content-\w+|user-agent|host|range|cache-control)$/;
 /** Masking shorter values, such as `page=1`, would garble the text and protect nothing. */
 const MIN_SECRET_LENGTH = 4;
+/** How much of a body is searched for secret fields. */
+const BODY_BYTES = 16_384;
 
 /** What errors need of a request. */
 export interface RequestHead {
@@ -10,6 +14,7 @@ export interface RequestHead {
   readonly url: string;
   readonly path: string;
   readonly headers: RequestHeaders;
+  readonly body?: unknown;
 }
 
 /** Whether a request's header of this lower-case name never holds a secret. */
@@ -29,6 +34,13 @@ export function secretsOf(request: RequestHead | undefined): string[] {
   }
   const mark = request.path.indexOf('?');
   if (mark >= 0) values.push(...valuesOfPairs(request.path.slice(mark + 1), /&/));
+  if (
+    Buffer.isBuffer(request.body) &&
+    /json|urlencoded/i.test(request.headers['content-type'] ?? '')
+  ) {
+    const fields = secretValuesIn(request.body.toString('utf8', 0, BODY_BYTES));
+    values.push(...fields.flatMap((value) => [value, unescape(value.replaceAll('+', ' '))]));
+  }
   return values.filter((value) => value.length >= MIN_SECRET_LENGTH);
 }
 

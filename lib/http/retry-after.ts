@@ -3,6 +3,9 @@ import type { ResponseHeaders } from './headers.js';
 /** `Date.parse` alone would read almost anything, such as `-1`, as a date. */
 const HTTP_DATE = /^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? .*\d\d:\d\d:\d\d/i;
 
+/** The longest that one answer may hold back other calls, in milliseconds. A server may err by years. */
+export const MAX_PAUSE = 600_000;
+
 /** The wait that `Retry-After` asks for, in milliseconds; nothing if it is missing or unreadable. */
 export function retryAfter(headers: ResponseHeaders): number | undefined {
   const value = String(headers['retry-after'] ?? '').trim();

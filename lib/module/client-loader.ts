@@ -1,5 +1,6 @@
 import type { ModulesContainer } from '@nestjs/core';
 import { ClientRegistry } from '../client/client-registry.js';
+import { originalOf } from '../client/identity.js';
 import type { Registration } from '../client/registration.js';
 import type { Contract } from '../contract/contract.js';
 import type { Transport } from '../http/interceptor.js';
@@ -69,7 +70,8 @@ export class ClientLoader {
 }
 
 function registrationsIn({ providers }: Module): ModuleRegistrations | undefined {
-  return providers.get(MODULE_REGISTRATIONS)?.instance as ModuleRegistrations | undefined;
+  const registrations = providers.get(MODULE_REGISTRATIONS)?.instance;
+  return originalOf(registrations as ModuleRegistrations | undefined);
 }
 
 /** Whether a testing module has put something else under the client's class or token. */

@@ -10,7 +10,7 @@ import { ConfigModule } from '@nestjs/config';
 import { ApplicationConfig } from '@nestjs/core/application-config.js';
 import { HttpAdapterHost } from '@nestjs/core/helpers/http-adapter-host.js';
 import { ModulesContainer } from '@nestjs/core/injector/modules-container.js';
-import { ClientRegistry } from '../client/client-registry.js';
+import type { ClientRegistry } from '../client/client-registry.js';
 import { TRANSPORT_OVERRIDE } from '../client/feature-context.js';
 import { loadBalancerOf } from '../features/balancer/balancer.js';
 import { LoadBalancerClient } from '../features/balancer/load-balancer-client.js';
@@ -40,26 +40,21 @@ import { LiveSettings } from './live-settings.js';
       inject: [ModulesContainer, LiveSettings, { token: TRANSPORT_OVERRIDE, optional: true }],
     },
     {
-      provide: ClientRegistry,
-      useFactory: ({ registry }: ClientLoader) => registry,
+      // Nothing injects this, so a component may depend on a client while start-up waits for both.
+      provide: Symbol('CoApi components'),
+      useFactory: ({ registry }: ClientLoader) =>
+        registry.whenBuilt().then(() => registry.announce()),
       inject: [ClientLoader],
     },
     {
-      // Nothing injects this, so a component may depend on a client while start-up waits for both.
-      provide: Symbol('CoApi components'),
-      useFactory: (registry: ClientRegistry) =>
-        registry.whenBuilt().then(() => registry.announce()),
-      inject: [ClientRegistry],
-    },
-    {
       provide: LoadBalancerClient,
-      useFactory: (registry: ClientRegistry) => loadBalancerOf(registry).client,
-      inject: [ClientRegistry],
+      useFactory: ({ registry }: ClientLoader) => loadBalancerOf(registry).client,
+      inject: [ClientLoader],
     },
     {
       provide: CoApiHealthIndicator,
-      useFactory: (registry: ClientRegistry) => new CoApiHealthIndicator(registry),
-      inject: [ClientRegistry],
+      useFactory: ({ registry }: ClientLoader) => new CoApiHealthIndicator(registry),
+      inject: [ClientLoader],
     },
   ],
   exports: [ClientLoader, LoadBalancerClient, CoApiHealthIndicator],
@@ -67,13 +62,17 @@ import { LiveSettings } from './live-settings.js';
 export class CoApiCoreModule
   implements NestModule, OnApplicationBootstrap, OnModuleDestroy, OnApplicationShutdown
 {
+  /** It is no provider itself: features keep their state by its identity, which a Proxy would not have. */
+  private readonly registry: ClientRegistry;
   #leaveRegistry: (() => Promise<void>) | undefined;
 
   constructor(
-    @Inject(ClientRegistry) private readonly registry: ClientRegistry,
+    @Inject(ClientLoader) loader: ClientLoader,
     @Inject(HttpAdapterHost) private readonly adapterHost: HttpAdapterHost,
     @Inject(ApplicationConfig) private readonly applicationConfig: ApplicationConfig,
-  ) {}
+  ) {
+    this.registry = loader.registry;
+  }
 
   configure(): void {
     const tracking = trackInboundRequests(this.adapterHost, this.applicationConfig);

@@ -5,6 +5,7 @@ import { constructComponent } from '../client/components.js';
 import { toRegistration } from '../client/registration.js';
 import type { Contract } from '../contract/contract.js';
 import { builtIn, splitFeatures } from '../features/index.js';
+import { AREAS } from '../settings/areas.js';
 import { Configuration } from '../settings/configuration.js';
 import { SettingsTree } from '../settings/settings-tree.js';
 
@@ -25,7 +26,13 @@ export function createClient<T extends object>(
   const origin = 'createClient ';
   const { features, schema, settings: rest } = splitFeatures(tree, origin);
   const problems: string[] = [];
-  const registrations = toRegistration({ ...settings, api }, problems);
+  const own: Record<string, unknown> = { ...settings };
+  for (const key of ['features', ...Object.keys(AREAS), ...Object.keys(schema.root.fields)]) {
+    if (own[key] === undefined || key in schema.client.fields) continue;
+    problems.push(`${origin}${key} is no setting of a client. Give it in the third argument.`);
+    delete own[key];
+  }
+  const registrations = toRegistration({ ...own, api }, problems);
   processRegistry ??= new ClientRegistry({
     registrations: [],
     features: builtIn.features,

@@ -1,3 +1,4 @@
+import { keepIdentity } from '../client/identity.js';
 import { toRegistration, type ApiEntry, type Registration } from '../client/registration.js';
 
 /** What one module registers. Its mistakes are listed at start-up, with all the others. */
@@ -7,5 +8,6 @@ export class ModuleRegistrations {
 
   constructor(entries: readonly ApiEntry[]) {
     this.registrations = entries.flatMap((entry) => toRegistration(entry, this.problems));
+    keepIdentity(this);
   }
 }

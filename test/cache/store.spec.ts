@@ -49,6 +49,32 @@ it.each([
   expect(await inTurn(2, () => api.get())).toEqual([2, 2]);
 });
 
+it('tells a store that is back of a write, though the writer makes no other call', async () => {
+  useFakeClock();
+  captureLogs();
+  const store = new Map();
+  const transport = scripted(() => ({ status: 200, headers: control(FRESH) }));
+  const connect = () =>
+    clientOf(PricesApi, { baseUrl: 'http://a.test', transport, cache: { store } });
+  const [reader, writer] = [connect(), connect()];
+  await reader.get();
+  jest.spyOn(store, 'delete').mockRejectedValueOnce(new Error('down'));
+  await writer.send('PUT');
+  await jest.advanceTimersByTimeAsync(3000);
+  await reader.get();
+  expect(transport.requests.map(({ method }) => method)).toEqual(['GET', 'PUT', 'GET']);
+  expect(jest.getTimerCount()).toBe(0);
+});
+
+it('keeps the type of an entry that a 304 labels otherwise', async () => {
+  const { api } = await cached(({ headers }, response) => {
+    const type = headers['if-none-match'] ? 'text/html' : 'application/json';
+    response.writeHead(headers['if-none-match'] ? 304 : 200, { etag: '"a"', 'content-type': type });
+    response.end('{"a":1}');
+  });
+  expect(await inTurn(3, () => api.get())).toEqual(Array(3).fill({ a: 1 }));
+});
+
 it('reads the entries of version 1', async () => {
   const { at, entries } = JSON.parse(readFileSync('test/cache/version-1.json', 'utf8'));
   stopClock()(at - Date.now());

@@ -157,6 +157,17 @@ test.each([401, 403, 500])('a %d shows no token', async (status) => {
   expect(inspect([error, logs], { depth: 9 })).not.toContain('tok-secret');
 });
 
+test.each([
+  ['dev', 'Give it a Role'],
+  ['system:anonymous', 'wants a token'],
+])('with no token, a 403 for the user %s names its cure', async (user, cure) => {
+  captureLogs();
+  const message = `endpointslices is forbidden: User "${user}" cannot list resource`;
+  const { url } = await startServer((_request, response) => json(response, { message }, 403));
+  const { api } = await discover({ type: 'kubernetes', url });
+  expect((await failureOf(api.list())).message).toContain(cure);
+});
+
 test('the watch ends with the application', async () => {
   const { settings, watch } = await apiServer([]);
   const app = await startApp({ apis: [OrderApi], discovery: settings });

@@ -106,6 +106,7 @@ describe('one call', () => {
     ['a 503', () => 503, (api) => api.list()],
     ['a broken connection', () => socketError('ECONNRESET'), (api) => api.list()],
     ['a 409 for its key', () => 409, (api) => api.create({})],
+    ['a 422 for its key', () => 422, (api) => api.create({})],
     ['a 404 for what its twin has deleted', () => 404, (api) => api.send('DELETE')],
   ])('waits for the first attempt when the second gets %s', async (_name, answer, call) => {
     const { api, hosts, attempts } = await pair({ idempotencyKey: true });

@@ -25,7 +25,7 @@ import { times } from '../auth/support.js';
 import { inTurn, listen } from '../resilience/support.js';
 import { captureLogs, clientOf, failureOf, startApp } from '../support/app.js';
 import { onCleanup } from '../support/cleanup.js';
-import { collect, onEveryPath } from '../support/paths.js';
+import { collect, onEveryPath, reply } from '../support/paths.js';
 import { deadUrl } from '../support/server.js';
 import { failure, startConnect, startGrpcJs } from './servers.js';
 import { SummarySchema, UserSchema, UserService } from './users_pb.js';
@@ -70,6 +70,15 @@ describe('by its status, a call', () => {
     await balanced([second], { serviceId: 'users' }, marked).createUser({});
     expect([first.calls.length, second.calls.length]).toEqual([2, 2]);
   });
+
+  it.each([{ idempotencyKey: true }, { retry: { methods: ['POST'] } }])(
+    'is not made safe to repeat by %j',
+    async (settings) => {
+      const server = await failingWith(Code.Unavailable);
+      await failureOf(balanced([server], settings).createUser({}));
+      expect(server.calls).toHaveLength(1);
+    },
+  );
 
   it('gets a new token after UNAUTHENTICATED', async () => {
     const server = await failingWith(Code.Unauthenticated);
@@ -231,6 +240,7 @@ it.each([
 });
 
 it.each([
+  [UserSchema, { centz: 5n }, 'has none of the fields of shop.User'],
   [FieldMaskSchema, { paths: 'ab' }, 'Pass an array'],
   [FieldMaskSchema, { paths: [null] }, 'is no string'],
   [FieldSchema, { packed: 'false' }, 'is no boolean'],
@@ -311,4 +321,30 @@ onEveryPath(({ serve }) => {
     });
     expect([(await api.add({ cents: 5n })).count, (await api.add({})).count]).toEqual([5, 0]);
   });
+
+  it.each([undefined, 'application/octet-stream', 'text/plain; charset=utf-8'])(
+    'reads a result labelled %s as protobuf, but no error',
+    async (type) => {
+      const bytes = toBinary(SummarySchema, create(SummarySchema, { count: 5 }));
+      expect((await (await serve(PlainApi, reply(bytes, type))).api.add({})).count).toBe(5);
+      const { api } = await serve(PlainApi, reply('', type, 400));
+      expect((await failureOf(api.add({}))).body).toBeUndefined();
+    },
+  );
+});
+
+it('keeps a message that the details lack, and logs no binary field', async () => {
+  const logs = captureLogs();
+  // A google.rpc.Status with the code 9 alone.
+  const details = Buffer.of(8, 9).toString('base64');
+  const headers = {
+    'grpc-status': '9',
+    'grpc-message': 'no%20funds',
+    'grpc-status-details-bin': details,
+    'x-echo-bin': 'c2VjcmV0',
+  };
+  const transport = { send: async () => ({ status: 200, headers, body: Buffer.alloc(0) }) };
+  const api = balanced([{ url: 'http://a.test' }], { transport, log: 'headers' });
+  expect(await failureOf(api.getUser({}))).toMatchObject({ code: 9, rawMessage: 'no funds' });
+  expect(logs.join()).toContain('"x-echo-bin":"***"');
 });

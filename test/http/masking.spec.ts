@@ -1,4 +1,6 @@
-import { GetExchange, remote } from 'nestjs-coapi';
+import { inspect } from 'node:util';
+import { CoApiResponseError, GetExchange, PostExchange, remote, RequestBody } from 'nestjs-coapi';
+import { z } from 'zod';
 import { clientOf, failureOf } from '../support/app.js';
 import { onEveryPath, reply } from '../support/paths.js';
 import { startServer } from '../support/server.js';
@@ -12,7 +14,7 @@ class Api {
 const SETTINGS = { auth: { type: 'bearer', token: 'tok/en+SECRET==' } };
 const CARD = '4242424242424242';
 const NAMES =
-  'card_cvc cardCvv CVV2 debtorIban payer_iban private_key passphrase pin cardPIN pin_block card-pan'.split(
+  'card_cvc cardCvv CVV2 debtorIban payer_iban private_key passphrase pin cardPIN pin_block card-pan cryptogram track2'.split(
     ' ',
   );
 const ORDINARY = 'company shipping japan spin pinned span SPAN cvc_check ibanCountry'.split(' ');
@@ -94,4 +96,48 @@ test.each([
   const { url } = await startServer(reply(text, 'text/plain', 400));
   const error = await failureOf(clientOf(Api, { baseUrl: url, ...SETTINGS }).get());
   expect(error.toJSON().body.slice(0, 8)).toBe('cvc=*** ');
+});
+
+onEveryPath(({ serve }) => {
+  const quoting = z.string().refine(() => false, { error: ({ input }) => `${input} is bad` });
+  class Login {
+    @PostExchange() send(@RequestBody() body): Promise<unknown> {
+      return remote(body);
+    }
+    @GetExchange({ schema: z.object({ password: quoting }) }) checked(): Promise<unknown> {
+      return remote();
+    }
+  }
+  const shown = async (text, status, call, settings?) => {
+    const { api } = await serve(Login, reply(text, 'application/json', status), settings);
+    const error = await failureOf(call(api));
+    return inspect(error, { depth: 9 }) + JSON.stringify(error);
+  };
+
+  test.each([{ card: { pin: 739184 } }, new URLSearchParams({ password: '739184 é' })])(
+    "a request's secret field is masked wherever it is echoed (%#)",
+    async (body) => {
+      const text = await shown('{"why":"739184 é is wrong"}', 400, (api) => api.send(body));
+      expect(text).toMatch(/\*{3}( é)? is wrong/);
+      expect(text).not.toContain('739184');
+    },
+  );
+
+  test('an error class, a schema and a codec show no secret of the answer', async () => {
+    class Refused extends CoApiResponseError {
+      detail = this.body;
+    }
+    const codecs = [{ mediaType: 'application/json', decode: (bytes) => JSON.parse(bytes) }];
+    const texts = [
+      await shown('{"password":"hunter22"}', 400, (api) => api.send(), {
+        errors: { 400: Refused },
+      }),
+      await shown('{"password":"hunter22"}', 200, (api) => api.checked()),
+      await shown('{"long":"enough","password":"hunter22","a":x}', 200, (api) => api.send(), {
+        codecs,
+      }),
+    ];
+    expect(texts).toEqual(Array(3).fill(expect.not.stringContaining('r22')));
+    expect(texts[0]).toContain('"detail":{"password":"***"}');
+  });
 });

@@ -1,5 +1,6 @@
 import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from 'node:zlib';
 import {
+  CallOptions,
   CoApiDecodeError,
   CoApiNetworkError,
   GetExchange,
@@ -161,6 +162,20 @@ onEveryPath(({ serve }) => {
       const refusal = await failureOf(call('auto', reply('{', JSON_TYPE, 400), { codecs }));
       expect(refusal).toMatchObject({ status: 400, body: '{' });
     });
+  });
+
+  test('a signal ends a call whose schema is still at work', async () => {
+    const controller = new AbortController();
+    const stall = () => (controller.abort(new Error('mine')), new Promise(() => {}));
+    class Slow {
+      @GetExchange({ schema: z.number().refine(stall) }) get(
+        @CallOptions() options,
+      ): Promise<unknown> {
+        return remote(options);
+      }
+    }
+    const { api } = await serve(Slow, reply('1', JSON_TYPE));
+    await expect(api.get({ signal: controller.signal })).rejects.toThrow('mine');
   });
 
   test('half an object is an error with the status and the start of the text', async () => {

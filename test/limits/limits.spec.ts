@@ -122,6 +122,16 @@ describe('on a fake clock', () => {
       expect(left()).toEqual([0, 7000, 7000]);
     });
 
+    it('holds back for ten minutes at most, as a server may send a time for a wait', async () => {
+      const { api, left } = limited({ rateLimit: 100, timeout: '1h' }, (_request, count) =>
+        count === 1 ? { status: 429, headers: { 'retry-after': '1798000000' } } : 200,
+      );
+      await failureOf(api.list());
+      expect((await failureOf(api.list({ timeout: '5s' }))).message).toContain('600 s more');
+      await outcomes(1, () => api.list());
+      expect(left()).toEqual([0, 600_000]);
+    });
+
     it("holds a method to its own limit and its client's, unless it lifts them", async () => {
       const { api, left } = limited({ rateLimit: { limit: 2, per: '5s' } }, undefined, SearchApi);
       await outcomes(3, () => api.search());

@@ -30,6 +30,16 @@ describe("a user's DiscoveryClient", () => {
     expect(getInstances).toHaveBeenCalledTimes(3);
   });
 
+  it('is asked ahead of time when the instances are gone, for the retry that waits', async () => {
+    let listed = 'ab';
+    const { api, hosts, getInstances } = await discovered(() => after(400, urls(listed)));
+    await pass(5000);
+    listed = 'c';
+    hosts.a = hosts.b = () => socketError('ECONNREFUSED');
+    const all = await settle(Promise.all([api.list(), api.create({}), api.list()]));
+    expect([all, getInstances.mock.calls.length]).toEqual([['c', 'c', 'c'], 2]);
+  });
+
   it('may be an injectable class that serves ids which no setting names', async () => {
     @Injectable()
     class Registry {

@@ -4,6 +4,7 @@ import {
   CoApi,
   CoApiModule,
   CoApiUnavailableError,
+  createClient,
   getCoApiToken,
   GetExchange,
   getHttpClientToken,
@@ -290,4 +291,11 @@ describe('components from the injector', () => {
       startApp({ apis }, { providers: [{ provide: 'named', useValue: {} }, PerRequest] }),
     ).rejects.toThrow(message);
   });
+});
+
+test('createClient names the place of a setting that belongs to the tree', () => {
+  class Lone {}
+  expect(() => createClient(Lone, { baseUrl: 'http://a.test', services: {} })).toThrow(
+    /1 problem:\n.*services is no setting of a client. Give it in the third argument/,
+  );
 });

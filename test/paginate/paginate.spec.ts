@@ -345,3 +345,26 @@ describe('in the test kit', () => {
     expect(mock.requests.at(-1).url).toBe('http://shop.test/items?c=b');
   });
 });
+
+onEveryPath(({ serve }) => {
+  const CURSOR = { type: 'cursor', items: 'data', param: 'at', next: 'next' };
+  const PAGE = { type: 'page', items: 'data', param: 'at' };
+  const walk = async (paginate, settings) => {
+    const answer = (_request, response, count) =>
+      json(response, { data: [count], next: 'n', last: false }, count === 1 ? 200 : 404);
+    return collect((await serve(paged(paginate), answer, settings)).api.list());
+  };
+
+  it.each([
+    [CURSOR, 'emptyStatus'],
+    [CURSOR, 'acceptStatus'],
+    [{ ...PAGE, last: 'last' }, 'emptyStatus'],
+    [PAGE, 'acceptStatus'],
+  ])('does not cut %j short for a later page in %s', async (paginate, name) => {
+    expect(await failureOf(walk(paginate, { [name]: [404] }))).toMatchObject({ status: 404 });
+  });
+
+  it('ends counted pages at an emptyStatus', async () => {
+    expect(await walk(PAGE, { emptyStatus: [404] })).toEqual([1]);
+  });
+});

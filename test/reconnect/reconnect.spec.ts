@@ -64,6 +64,20 @@ onEveryPath(({ serve }) => {
     expect(messages).toEqual([3, 5].map((delay) => ({ client: 'Feed', operation: 'read', delay })));
   });
 
+  it.each(['emptyStatus', 'acceptStatus'])('is not ended as if whole by %s', async (name) => {
+    const settings = { [name]: [404, 503] };
+    const { api } = await serve(FeedApi, script(FIRST, status(503), status(404)), settings);
+    expect(await failureOf(collect(api.read()))).toMatchObject({ status: 404 });
+  });
+
+  it('keeps the Idempotency-Key of a POST', async () => {
+    const answers = script(FIRST, FIRST, end(''));
+    const { api, server } = await serve(FeedApi, answers, { idempotencyKey: true });
+    await collect(api.start({}));
+    const keys = server.requests.map(({ headers }) => headers['idempotency-key']);
+    expect(keys).toEqual([expect.any(String), keys[0], keys[0]]);
+  });
+
   it('loses and repeats no event, for many subscribers of a server that keeps dying', async () => {
     const { api } = await serve(FeedApi, ({ headers }, response) => {
       const id = Number(headers['last-event-id'] ?? 0) + 1;

@@ -87,6 +87,8 @@ describe('a 409 for a key', () => {
   test.each([
     ['after six more tries', {}, 8],
     ['at the deadline', { timeout: 1000 }, 4],
+    ['though it is an emptyStatus', { emptyStatus: [409] }, 8],
+    ['though it is an acceptStatus', { acceptStatus: [409] }, 8],
   ])('that stays is the error %s', async (_name, settings, attempts) => {
     const { api } = start([504, 409], settings);
     expect(await settle(api.create({}))).toMatchObject({ status: 409, sent: true, attempts });

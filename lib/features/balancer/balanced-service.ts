@@ -1,4 +1,4 @@
-import type { Operation } from '../../http/call.js';
+import type { Call, Operation } from '../../http/call.js';
 import { OutlierDetector } from '../outliers/outlier-detector.js';
 import { PileUps } from '../pile-up/pile-up.js';
 import { DiscoveryFeed, type DiscoveryClient } from './discovery-feed.js';
@@ -99,6 +99,12 @@ export class BalancedService {
     if (this.empty) await this.#feed?.demand();
   }
 
+  /** For a call that has tried every instance: the lookup that may bring others, if one is on its way. */
+  lookupFor(call: Call): Promise<void> | undefined {
+    const lookup = call.attempts.length > 0 ? this.#feed?.pending() : undefined;
+    return lookup && !this.pool.hasUntried(call) ? lookup : undefined;
+  }
+
   close(): void {
     this.#state = 'closed';
     this.#feed?.close();
@@ -128,6 +134,7 @@ export class BalancedService {
       const failed = outcome === 'error' ? (status ?? 0) >= 500 : outcome !== 'success';
       this.#pileUps.end(member, entry, duration, cancelled ? undefined : outcome === 'success');
       this.pool.end(member, epoch, outcome, failed);
+      if (outcome === 'unreachable') this.#feed?.doubt();
       if (cancelled || epoch !== member.epoch || member.standing !== 'in') return;
       const verdict = this.#outliers?.end(member.record, number, failed);
       if (verdict === 'suspect') this.selector.shift();

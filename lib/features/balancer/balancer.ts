@@ -54,8 +54,9 @@ function balance(
     call.throwIfAborted();
     const service = loadBalancer.serviceOf(baseUrl.slice(SCHEME.length, idEnd));
     service.start();
-    if (!service.empty) return send(service, basePath, request, next);
-    return request.wait(service.fill()).then(() => {
+    const lookup = service.empty ? service.fill() : service.lookupFor(call);
+    if (!lookup) return send(service, basePath, request, next);
+    return request.wait(lookup).then(() => {
       if (!service.empty) return send(service, basePath, request, next);
       throw new CoApiUnavailableError(service.emptiness, call.describe(request));
     });

@@ -20,6 +20,8 @@ export interface DiscoveryClient {
 const LOOKUP_TIMEOUT = 10_000;
 /** The least time between the lookups that calls ask for. */
 const DEMAND_GAP = 250;
+/** The age from which a list is doubted when one of its instances cannot be reached. */
+const DOUBT_AGE = 1000;
 
 /** Keeps asking discovery for one service's instances, and hands on each good list. */
 export class DiscoveryFeed {
@@ -57,6 +59,17 @@ export class DiscoveryFeed {
     if (this.#state === 'asking') this.#timer?.ref();
     else this.#askIn(this.#askedAt + DEMAND_GAP - performance.now());
     return demand;
+  }
+
+  /** An instance cannot be reached, so the service may have moved: asks again ahead of time. */
+  doubt(): void {
+    const old = performance.now() - this.#askedAt >= DOUBT_AGE;
+    if (old && this.#state === 'idle' && this.failure === undefined) this.#askIn(0);
+  }
+
+  /** Resolves when the lookup that is on its way has ended. Nothing if there is none to hope for. */
+  pending(): Promise<void> | undefined {
+    return this.#state === 'asking' && this.failure === undefined ? this.demand() : undefined;
   }
 
   close(): void {

@@ -1,3 +1,4 @@
+import type { Lazy } from '../../client/components.js';
 import { identityOf, type FeatureContext } from '../../client/feature-context.js';
 import { defineFeature, type Feature, type Step } from '../../client/feature.js';
 import { InvalidValueError, logger } from '../../errors/coapi-error.js';
@@ -206,13 +207,18 @@ function cacheOf(context: FeatureContext, { store, maxSize = MAX_SIZE }: Setting
 
 function storageOf(context: FeatureContext, store: Settings['store'], maxSize: number): Storage {
   const place = context.nameOf('store');
+  const shared = (own: Lazy<CacheStore>, guard: OutageGuard): Storage => {
+    const storage = new StoreStorage(own, guard, maxSize);
+    context.onClose(() => storage.close());
+    return storage;
+  };
   if (store !== undefined && !isRedisUrl(store)) {
     const guard = new OutageGuard(`${context.client}: the cache's store`, 'calls go on uncached');
-    return new StoreStorage(context.resolve<CacheStore>(store, 'delete', place), guard, maxSize);
+    return shared(context.resolve<CacheStore>(store, 'delete', place), guard);
   }
   const redis = store === undefined ? undefined : redisAt(store, context, place);
   if (!redis) return new MemoryStorage(maxSize);
-  return new StoreStorage({ value: redisStore(redis) }, redis.guard, maxSize);
+  return shared({ value: redisStore(redis) }, redis.guard);
 }
 
 /** RFC 9111, 4.4. A write with no clear answer may have been done as well. */

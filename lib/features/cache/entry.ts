@@ -20,7 +20,7 @@ export type Verdict = 'serve' | 'refresh' | 'validate';
 const UNSTORED =
   /^(set-cookie2?|connection|keep-alive|proxy-.*|te|trailer|transfer-encoding|upgrade|authentication-info)$/;
 /** They describe the body, which a 304 does not have. */
-const OF_BODY = /^content-(length|encoding|range)$/;
+const OF_BODY = /^content-(type|length|encoding|range)$/;
 /** Freshness is never guessed, and no shared cache's rules apply: each caller has entries of its own. */
 const OPTIONS = { shared: false, cacheHeuristic: 0, immutableMinTimeToLive: 0 };
 /** How long an entry that can be validated is kept after it has gone stale, in milliseconds. */

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Lazy } from '../../client/components.js';
+import { inBackground } from '../../http/context.js';
 import { DOWN, type OutageGuard } from '../redis/outage-guard.js';
 import type { Redis } from '../redis/redis.js';
 import { digestOf } from './cache-key.js';
@@ -26,6 +27,8 @@ export function redisStore(redis: Redis): CacheStore {
 /** How long a generation lasts before any entry needs it, in milliseconds. */
 const FIRST_LIFE = 300_000;
 const MAX_OWED = 10_000;
+/** The wait between tries of the invalidations that are owed, in milliseconds. */
+const REPAY_INTERVAL = 1000;
 
 const entryKey = (fingerprint: string): string => `coapi:cache:${digestOf(`id ${fingerprint}`)}`;
 const generationKey = (resource: string): string => `coapi:cache:path:${resource}`;
@@ -37,6 +40,8 @@ export class StoreStorage implements Storage {
   /** Requests that miss together must start one generation, or only the last one's answer would count. */
   readonly #starting = new Map<string, Promise<string>>();
   #listening = false;
+  #repaying: NodeJS.Timeout | undefined;
+  #closed = false;
 
   constructor(
     private readonly store: Lazy<CacheStore>,
@@ -79,8 +84,23 @@ export class StoreStorage implements Storage {
       async (store) => (await store.delete(generationKey(resource)), true),
     );
     this.#starting.delete(resource);
-    if (!done && this.#owed.size < MAX_OWED) this.#owed.add(resource);
+    if (done) return;
+    if (this.#owed.size < MAX_OWED) this.#owed.add(resource);
+    if (!this.#closed)
+      this.#repaying ??= inBackground(() => setInterval(this.#repay, REPAY_INTERVAL).unref());
   }
+
+  close(): void {
+    this.#closed = true;
+    clearInterval(this.#repaying);
+  }
+
+  /** Other processes read the old entries meanwhile, so this does not wait for another call. */
+  readonly #repay = (): void => {
+    if (this.#owed.size > 0) return void this.#use(async () => {});
+    clearInterval(this.#repaying);
+    this.#repaying = undefined;
+  };
 
   #start(store: CacheStore, resource: string): Promise<string> {
     const starting =

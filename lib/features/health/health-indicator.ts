@@ -1,5 +1,6 @@
 import type { ClientRegistry } from '../../client/client-registry.js';
 import type { Client } from '../../client/client.js';
+import { originalOf } from '../../client/identity.js';
 import type { Contract } from '../../contract/contract.js';
 import { CoApiError } from '../../errors/coapi-error.js';
 import { loadBalancerOf } from '../balancer/balancer.js';
@@ -55,7 +56,7 @@ export class CoApiHealthIndicator {
     const clients = [...this.#registry.clients, ...this.#registry.overridden];
     const found = clients.filter(
       ({ definition: { name, api }, proxy }) =>
-        wanted === name || wanted === api || wanted === proxy,
+        wanted === name || wanted === api || originalOf(wanted) === proxy,
     );
     if (found.length === 1) return found[0]!;
     const names = (found.length > 0 ? found : clients).map(({ definition }) => definition.name);

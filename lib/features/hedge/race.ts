@@ -33,6 +33,8 @@ const RECHECK = 100;
 const TRANSIENT = [408, 425, 429];
 /** What a write may be told only because its twin has been first. */
 const RACE_LOST = [404, 409, 410, 412, 423];
+/** What some servers tell a write whose `Idempotency-Key` is in use. */
+const KEY_IN_USE = [400, 422];
 const OVERTAKEN = new DOMException('Another attempt has answered first.', 'AbortError');
 
 /** Sends the request, and again if it is slow. The first good answer wins, and the other is cancelled. */
@@ -53,7 +55,7 @@ export function race(
       if (over) return discard(result);
       const good =
         isGood(request, result) && (running.size === 0 || !verdictOf(terms.policy, call, result));
-      const better = good || !kept || rankOf(result) > rankOf(kept);
+      const better = good || !kept || rankOf(request, result) > rankOf(request, kept);
       discard(better ? kept : result);
       if (better) kept = result;
       if (!good && running.size > 0) return;
@@ -102,15 +104,21 @@ export function race(
 }
 
 /** Whether the other attempt could bring nothing better. */
-function isGood({ method }: ClientRequest, { response }: Result): boolean {
+function isGood(request: ClientRequest, { response }: Result): boolean {
   if (!response || response.status >= 500 || TRANSIENT.includes(response.status)) return false;
-  return method === 'GET' || method === 'HEAD' || !RACE_LOST.includes(response.status);
+  return ['GET', 'HEAD'].includes(request.method) || !mayHaveLost(request, response.status);
+}
+
+function mayHaveLost({ headers }: ClientRequest, status: number): boolean {
+  return (
+    RACE_LOST.includes(status) || ('idempotency-key' in headers && KEY_IN_USE.includes(status))
+  );
 }
 
 /** Of two bad results, a 404 must not hide that its twin may have done the work. Else an answer counts. */
-function rankOf({ response }: Result): number {
+function rankOf(request: ClientRequest, { response }: Result): number {
   if (!response) return 1;
-  return RACE_LOST.includes(response.status) ? 0 : 2;
+  return mayHaveLost(request, response.status) ? 0 : 2;
 }
 
 function discard(result: Result<ClientResponse> | undefined): void {

@@ -64,7 +64,7 @@ class Pager {
     private readonly app: Application,
   ) {
     invocation.context.set(CALL_HOOKS, {
-      prepare: (draft, baseUrl) => this.#prepare(draft, baseUrl),
+      prepare: (call, draft, baseUrl) => this.#prepare(call, draft, baseUrl),
       read: (call, response) => this.#read(call, response),
     });
   }
@@ -94,8 +94,12 @@ class Pager {
     }
   }
 
-  #prepare(draft: RequestDraft, baseUrl: string | undefined): void {
+  #prepare(call: Call, draft: RequestDraft, baseUrl: string | undefined): void {
     const { pagination } = this;
+    // Only a page that no answer has announced may be missing.
+    const guessed =
+      pagination.type === 'offset' || (pagination.type === 'page' && !pagination.last);
+    if (this.#page) call.acceptOnlySuccess(guessed);
     this.#asFirst(draft);
     this.#signal = draft.signal;
     if (pagination.type === 'link' || pagination.type === 'url') {

@@ -2,7 +2,7 @@ import { defineFeature } from '../../client/feature.js';
 import type { Call } from '../../http/call.js';
 import type { ClientRequest } from '../../http/client-request.js';
 import type { ClientResponse, ExchangeHandler } from '../../http/interceptor.js';
-import { retryAfter } from '../../http/retry-after.js';
+import { MAX_PAUSE, retryAfter } from '../../http/retry-after.js';
 import { integer, period, type Duration } from '../../schema/leaves.js';
 import { section, type Output, type Schema } from '../../schema/schema.js';
 import type { LayerValue } from '../../settings/resolved-settings.js';
@@ -87,10 +87,11 @@ export const rateLimit = defineFeature({
         const permits = await acquire(limits, request);
         const response = await send(permits, request, next);
         const foreign = request.crossOrigin && hasOwnOrigin;
-        const pause = response.status === 429 && !foreign && retryAfter(response.headers);
+        const asked = response.status === 429 && !foreign && retryAfter(response.headers);
+        const pause = Math.min(asked || 0, MAX_PAUSE);
         for (const { local, shared } of pause ? limits : []) {
-          local.pause(pause as number);
-          shared?.pause(pause as number);
+          local.pause(pause);
+          shared?.pause(pause);
         }
         return response;
       };

@@ -25,7 +25,9 @@ export function describeRate({ limit, per }: Rate): string {
   return `the rateLimit of ${limit} in ${per} ms is used up`;
 }
 
-export const HELD_BACK = 'the server has answered 429 and asked for a pause';
+export function describePause(left: number): string {
+  return `the server has answered 429 and asked for a pause, which lasts ${Math.ceil(left / 1000)} s more`;
+}
 
 /** The attempts of this process under one rate limit. It has a timer only while some wait. */
 export class RateWindow {
@@ -109,6 +111,7 @@ export class RateWindow {
   }
 
   #refusal(request: ClientRequest, now: number): Error {
-    return tooLate(request, now < this.#pausedUntil ? HELD_BACK : describeRate(this.rate));
+    const left = this.#pausedUntil - now;
+    return tooLate(request, left > 0 ? describePause(left) : describeRate(this.rate));
   }
 }

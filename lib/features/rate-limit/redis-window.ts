@@ -3,7 +3,7 @@ import type { ClientRequest } from '../../http/client-request.js';
 import { Queue, tooLate } from '../limits/queue.js';
 import { DOWN } from '../redis/outage-guard.js';
 import type { Redis } from '../redis/redis.js';
-import { describeRate, graceOf, HELD_BACK, type Rate } from './rate-window.js';
+import { describePause, describeRate, graceOf, type Rate } from './rate-window.js';
 
 // A sorted set holds the slots by the time at which each is free. Only Redis's own clock is used.
 
@@ -68,7 +68,7 @@ export class RedisWindow {
   }
 
   pause(milliseconds: number): void {
-    if (milliseconds > 0) void this.#run(PAUSE, Math.min(milliseconds, 2 ** 31));
+    if (milliseconds > 0) void this.#run(PAUSE, milliseconds);
   }
 
   /** Only the first in the queue asks, however many wait. */
@@ -89,7 +89,7 @@ export class RedisWindow {
     const turn = performance.now() + wait;
     for (const { request, refuse } of this.#queue) {
       if (turn >= request.call.deadline)
-        refuse(tooLate(request, answer < 0 ? HELD_BACK : describeRate(this.rate)));
+        refuse(tooLate(request, answer < 0 ? describePause(wait) : describeRate(this.rate)));
     }
     if (this.#queue.size === 0) return;
     let timer: NodeJS.Timeout | undefined;

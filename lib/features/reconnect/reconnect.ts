@@ -8,6 +8,7 @@ import {
   CoApiTimeoutError,
   CoApiUnavailableError,
 } from '../../errors/call-errors.js';
+import type { Call } from '../../http/call.js';
 import { Cancellation, unlessAborted } from '../../http/cancellation.js';
 import type { RequestDraft } from '../../http/request-draft.js';
 import { retryAfter } from '../../http/retry-after.js';
@@ -65,6 +66,7 @@ class Resumption {
   readonly #asFirst = keepFirstRequest();
   #events: Events | undefined;
   #draft!: RequestDraft;
+  #first: Call | undefined;
 
   constructor(
     private readonly invocation: Invocation,
@@ -73,7 +75,7 @@ class Resumption {
     private readonly announce: (delay: number) => void,
   ) {
     invocation.context.set(EVENT_PROGRESS, this.#progress);
-    invocation.context.set(CALL_HOOKS, { prepare: (draft) => this.#prepare(draft) });
+    invocation.context.set(CALL_HOOKS, { prepare: (call, draft) => this.#prepare(call, draft) });
     invocation.cancellation.addListener((reason) => this.#left.abort(reason));
   }
 
@@ -94,9 +96,14 @@ class Resumption {
     return events;
   }
 
-  #prepare(draft: RequestDraft): void {
+  #prepare(call: Call, draft: RequestDraft): void {
     const { lastId } = this.#progress;
     this.#asFirst(draft);
+    if (this.#first) call.acceptOnlySuccess();
+    this.#first ??= call;
+    // It is the same operation, so it keeps the key that `idempotencyKey` has made.
+    const key = this.#first.request?.headers['idempotency-key'];
+    if (key) draft.headers['idempotency-key'] ??= key;
     this.#draft = draft;
     draft.signal = draft.signal
       ? AbortSignal.any([draft.signal, this.#left.signal])

@@ -132,14 +132,22 @@ export function retryPolicyOf(options: MergedRetryOptions): RetryPolicy {
 }
 
 /** Whether a server may get the request twice. */
-export function isIdempotent(request: ClientRequest, { methods }: RetryPolicy): boolean {
-  return methods.includes(request.method) || isMarkedIdempotent(request);
+export function isIdempotent(request: ClientRequest, policy: RetryPolicy): boolean {
+  return safeMethodsOf(request, policy).includes(request.method) || isMarkedIdempotent(request);
+}
+
+/** The HTTP methods that are safe to repeat. Under a protocol that decides for itself, none is. */
+export function safeMethodsOf(
+  { call }: ClientRequest,
+  { methods }: RetryPolicy,
+): readonly string[] {
+  return call.method.options.protocol?.idempotent === undefined ? methods : [];
 }
 
 /** By its key or its protocol. Only the caller's key counts: an interceptor may make up a new one for each attempt. */
 export function isMarkedIdempotent(request: ClientRequest): boolean {
   const { headers, call } = request;
-  return Boolean(headers['idempotency-key'] || call.method.options.protocol?.idempotent);
+  return call.method.options.protocol?.idempotent ?? Boolean(headers['idempotency-key']);
 }
 
 /** The wait after the given attempt, with full jitter. */

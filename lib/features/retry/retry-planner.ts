@@ -11,6 +11,7 @@ import { isRemoteFailure, neverSent } from '../../transport/transport-failure.js
 import {
   backoffAfter,
   isMarkedIdempotent,
+  safeMethodsOf,
   type BudgetLimits,
   type RetryPolicy,
 } from './retry-options.js';
@@ -57,6 +58,14 @@ export class RetryPlanner {
 
   /** The wait before the next attempt, in milliseconds; nothing if the result is final. */
   plan(result: Result<ClientResponse>): number | undefined {
+    const wait = this.#waitAfter(result);
+    // Only an error tells the caller that the outcome is still open.
+    if (wait === undefined && this.#isInProgress(result.response))
+      this.request.call.acceptOnlySuccess();
+    return wait;
+  }
+
+  #waitAfter(result: Result<ClientResponse>): number | undefined {
     const { policy } = this;
     const { call, signal } = this.request.state;
     if (call.aborted || signal?.aborted || policy.attempts === 1) return undefined;
@@ -100,6 +109,7 @@ export class RetryPlanner {
     // Stripe marks the stored answer of a request that is over.
     if (
       !headers['idempotency-key'] ||
+      !isMarkedIdempotent(this.request) ||
       !replayable ||
       response.headers['idempotent-replayed'] === 'true'
     )
@@ -139,7 +149,7 @@ export class RetryPlanner {
     const { request } = this;
     if (!request.replayable) return false;
     if (isMarkedIdempotent(request)) return true;
-    const { methods } = this.policy;
+    const methods = safeMethodsOf(request, this.policy);
     const attempts = request.call.attempts.slice(this.earlier);
     const harmless = (attempt: Attempt): boolean =>
       methods.includes(attempt.request.method) || neverSent(attempt) || wasUnauthorized(attempt);

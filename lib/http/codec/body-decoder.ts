@@ -37,22 +37,23 @@ export function decodeOr(decode: () => unknown, recover: (error: unknown) => unk
 export function decodeBody(
   bytes: Buffer,
   contentType: unknown,
-  type: 'auto' | 'json' | 'text' | 'bytes',
+  type: 'auto' | 'json' | 'text' | 'bytes' | 'error',
   codecs: Codecs,
   operation?: Operation,
 ): unknown {
-  const mayBeEmpty = (): unknown =>
-    type === 'auto' && codecs.find(mediaTypeOf(contentType), 'decode')?.decodesEmpty;
-  if (bytes.length === 0 && !mayBeEmpty()) return undefined;
+  const mediaType = type === 'json' ? JSON_TYPE : mediaTypeOf(contentType);
+  const codec =
+    type === 'auto' ? codecs.findForResult(mediaType) : codecs.find(mediaType, 'decode');
+  if (bytes.length === 0 && !(type === 'auto' && codec?.decodesEmpty)) return undefined;
   if (type === 'bytes') return bytes;
   if (type === 'text') return decodeText(bytes, contentType);
-  const mediaType = type === 'json' ? JSON_TYPE : mediaTypeOf(contentType);
-  const codec = codecs.find(mediaType, 'decode');
   if (codec) {
     return decodeOr(
       () => codec.decode(bytes, String(contentType ?? mediaType)),
       (error) => {
-        throw new InvalidValueError(`the codec for ${mediaType} failed: ${describeFailure(error)}`);
+        throw new InvalidValueError(
+          `the codec for ${mediaType || codec.mediaType} failed: ${describeFailure(error)}`,
+        );
       },
     );
   }
@@ -68,7 +69,7 @@ export function decodeLeniently(
   operation?: Operation,
 ): unknown {
   const value = decodeOr(
-    () => decodeBody(bytes, contentType, 'auto', codecs, operation),
+    () => decodeBody(bytes, contentType, 'error', codecs, operation),
     () => bytes.toString(),
   );
   return value === bytes && isUtf8(bytes) ? bytes.toString() : value;

@@ -42,6 +42,8 @@ export function isText(mediaType: string): boolean {
   );
 }
 
+const UNLABELLED = ['', BYTES_TYPE, 'text/plain'];
+
 /** RFC 6838 allows no more, and a pattern with several stars is slow on a long text. */
 const MAX_MEDIA_TYPE_LENGTH = 255;
 
@@ -54,6 +56,8 @@ export interface Codec {
   decode?(bytes: Buffer, contentType: string): unknown;
   /** An empty body is a value too, and not `undefined`. */
   decodesEmpty?: boolean;
+  /** It also reads a result with no media type, or one that a server has guessed from the bytes. */
+  decodesUnlabelled?: boolean;
 }
 
 /** What a JSON integer that is not a safe integer becomes. */
@@ -83,6 +87,14 @@ export class Codecs {
         return codec as Codec & Required<Pick<Codec, K>>;
     }
     return undefined;
+  }
+
+  /** The codec that reads a result of this media type. */
+  findForResult(mediaType: string): (Codec & Required<Pick<Codec, 'decode'>>) | undefined {
+    const own = this.find(mediaType, 'decode');
+    if (own || !UNLABELLED.includes(mediaType)) return own;
+    const found = this.#entries.find(({ codec }) => codec.decode && codec.decodesUnlabelled);
+    return found?.codec as typeof own;
   }
 }
 

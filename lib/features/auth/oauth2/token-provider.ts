@@ -5,7 +5,7 @@ import {
 } from '../../../errors/call-errors.js';
 import { describeFailure } from '../../../errors/redaction.js';
 import type { ClientRequest } from '../../../http/client-request.js';
-import { retryAfter } from '../../../http/retry-after.js';
+import { MAX_PAUSE, retryAfter } from '../../../http/retry-after.js';
 import { TokenError } from '../credentials.js';
 import {
   ExpirableToken,
@@ -42,7 +42,6 @@ const TRANSIENT = [408, 429, 502, 503, 504];
 const BACKOFF = 200;
 /** A longer `Retry-After` is not waited for: calls fail until it is over, or ten minutes are. */
 const MAX_WAIT = 5000;
-const MAX_PAUSE = 600_000;
 
 /** A token request that may succeed if it is made again. */
 class TransientError extends TokenError {}

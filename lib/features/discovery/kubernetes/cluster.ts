@@ -148,7 +148,12 @@ export class Cluster {
     } catch (error) {
       if (this.#servers[0] === api && !signal.aborted) this.#servers.push(this.#servers.shift()!);
       if (!hasStatus(error, [401, 403])) throw error;
-      if (!token)
+      // Behind `kubectl proxy` there is an account, though no token is sent.
+      if (
+        !token &&
+        (error.status === 401 ||
+          !/user "(?!system:anonymous)/i.test(String(Object(error.body).message)))
+      )
         throw new CoApiError(
           "Kubernetes wants a token. Mount the pod's service account, or set discovery.serviceAccount or discovery.token",
         );
