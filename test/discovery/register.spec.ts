@@ -1,3 +1,6 @@
+import { once } from 'node:events';
+import { connect } from 'node:net';
+import { text } from 'node:stream/consumers';
 import { Controller, Get } from '@nestjs/common';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
@@ -163,6 +166,27 @@ describe.each([
     await closed;
     expect(late).toBe('ECONNREFUSED');
   });
+});
+
+test('it waits for the request of a caller that has only just connected', async () => {
+  const messages = listen('coapi:registration');
+  let socket;
+  const registry = await startServer(async ({ method }, response) => {
+    if (method === 'DELETE') {
+      socket = connect(port, '127.0.0.1');
+      await once(app.getHttpServer(), 'connection');
+    }
+    response.writeHead(204).end();
+  });
+  const { app, start } = await provider({ type: 'eureka', url: registry.url });
+  const port = await start();
+  await until(() => messages.length === 1);
+  const closed = app.close();
+  await until(() => messages.length === 2);
+  expect(app.getHttpServer().listening).toBe(true);
+  socket.write('GET / HTTP/1.1\r\nHost: a\r\n\r\n');
+  expect(await text(socket)).toContain('{"destroyed":false}');
+  await closed;
 });
 
 test('a registry that is gone does not keep the app from closing', async () => {

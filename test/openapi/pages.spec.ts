@@ -190,3 +190,17 @@ describe('--paginate', () => {
     });
   });
 });
+
+it("counts on a field of an object that is spread over the query, as Spring's Pageable is", async () => {
+  const integer = { type: 'integer' };
+  const schema = { type: 'object', properties: { page: integer, size: integer } };
+  const { responses } = listing(pageOf({ last: { type: 'boolean' } }));
+  const parameters = [{ name: 'pageable', in: 'query', required: true, schema }];
+  const { client, server } = await connect(
+    operationOf('get', { parameters, responses }),
+    [...EDITION_2, '--paginate', 'run:type=page,param=page,start=0,last=last'],
+    serving({ data: [a], last: false }, { data: [b], last: true }),
+  );
+  expect(await collect(client.runAll({ size: 1 }))).toEqual([a, b]);
+  expect(urlsOf(server)).toEqual(['/a?size=1&page=0', '/a?size=1&page=1']);
+});

@@ -1,9 +1,11 @@
+import { join } from 'node:path';
 import { CoApiDecodeError } from 'nestjs-coapi';
 import { failureOf } from '../support/app.js';
 import {
   answering,
   collect,
   connect,
+  createProject,
   documentOf,
   EDITION_2,
   generate,
@@ -213,5 +215,52 @@ describe('a generated schema', () => {
     expect(api.TreeSchema.safeParse(tree).error.issues).toMatchObject([
       { path: [...Array(40).fill('child'), 'at'] },
     ]);
+  });
+});
+
+describe('a schema gives a value of its type', () => {
+  const resultOf = async (schema, body, models?) => {
+    const document = operationOf('get', { responses: { 200: jsonOf(schema) } }, models);
+    const { client, files } = await connect(document, ZOD, answering('application/json', body));
+    return { value: await client.run(), code: Object.values(files()).join() };
+  };
+
+  it('where two choices fit, and give a field different types', async () => {
+    const full = objectOf({ id: { type: 'integer' }, name: text, at: text }, ['name']);
+    const brief = objectOf({ id: int64, at: time, seen: time });
+    const body = JSON.stringify({ id: 1, name: 'a', at: AT, seen: AT });
+    const { value } = await resultOf({ anyOf: [objectOf({ id: int64 }), full, brief] }, body);
+    expect(value).toEqual({ id: 1, name: 'a', at: AT, seen: at });
+  });
+
+  it('where an allOf restates a field with another format', async () => {
+    const Base = objectOf({ id: int64, at: time, day: text });
+    const own = objectOf({ id: { type: 'integer', minimum: 1 }, at: text, day: time });
+    const body = `{"id":${BIG},"at":"${AT}","day":"${AT}"}`;
+    const { value, code } = await resultOf({ allOf: [ref('Base'), own] }, body, { Base });
+    expect(value).toEqual({ id: BIG, at, day: AT });
+    expect(code).not.toMatch(/id\?: number|at\?: string|day\?: Date/);
+  });
+
+  it('for an enum of large integers, or of text that is written as numbers', async () => {
+    const large = { ...int64, enum: [1, Number(BIG)] };
+    expect((await resultOf(large, `${BIG}`)).value).toBe(BIG);
+    expect((await resultOf({ ...text, enum: [200, 404] }, '"200"')).value).toBe('200');
+  });
+
+  it('for unquoted YAML that is declared as text', async () => {
+    const yaml = `openapi: 3.1.0\npaths: {}\ncomponents: { schemas: { V: { type: string, enum: [1.0, 1.10, 007] } } }`;
+    const document = join(createProject({ 'a.yaml': yaml }), 'a.yaml');
+    const { V } = await (await generate(document, ZOD)).load();
+    expect(Object.values(V).sort()).toEqual(['007', '1.0', '1.10']);
+  });
+
+  it.each([
+    [text, '123'],
+    [{ ...text, format: 'byte' }, Buffer.from('123')],
+  ])("for Spring's %j under any media type", async (schema, value) => {
+    const document = operationOf('get', { responses: { 200: { content: { '*/*': { schema } } } } });
+    const { client } = await connect(document, ZOD, answering('application/json', '123'));
+    expect(await client.run()).toEqual(value);
   });
 });

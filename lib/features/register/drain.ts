@@ -11,6 +11,8 @@ export class Drain {
   #onIdle: (() => void) | undefined;
 
   constructor(private readonly server: Server) {
+    // Its request is on the way, and closing would reset it.
+    server.on('connection', () => (this.#latestRequest = performance.now()));
     server.prependListener('request', (_request, response: ServerResponse) => {
       this.#latestRequest = performance.now();
       // A kept connection would be cut in the end, perhaps just as a POST is written to it.
@@ -32,7 +34,8 @@ export class Drain {
     for (;;) {
       const wait = Math.min(end, this.#latestRequest + QUIET) - performance.now();
       if (wait <= 0) break;
-      await new Promise((resolve) => setTimeout(resolve, wait));
+      // After a stall of this process, timers run ahead of the requests that have come meanwhile.
+      await new Promise((resolve) => setTimeout(setImmediate, wait, resolve));
     }
     // Nest would go on taking requests while its hooks close what those need.
     this.server.close();

@@ -158,6 +158,21 @@ async function parseYaml(text: string, name: string): Promise<ParsedText> {
     const position = positionOf(text, fault.pos[0]);
     throw new GenerateError(`${name}:${position}: is not valid YAML: ${reason}.`);
   }
+  yaml.visit(document, {
+    // Under `type: string`, an unquoted 1.10 or 007 is meant as it is written.
+    Map(_key, map) {
+      if (map.get('type') !== 'string') return;
+      const nodes = ['default', 'const', 'enum'].map((key) => map.get(key, true));
+      for (const node of nodes.flatMap((each): unknown => (yaml.isSeq(each) ? each.items : each))) {
+        if (
+          yaml.isScalar(node) &&
+          typeof node.value === 'number' &&
+          String(node.value) !== node.source
+        )
+          node.value = node.source;
+      }
+    },
+  });
   const locate = (path: readonly string[]): string | undefined => {
     let node: unknown = document.contents;
     for (const key of path) {

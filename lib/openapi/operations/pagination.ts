@@ -43,7 +43,9 @@ export function pagesOf(
   if (isStream || schemas.length === 0)
     return refuse('its answer is not one JSON body. Remove the flag.');
 
-  const query = parameters.filter(({ place }) => place === 'query').map(({ name }) => name);
+  const query = parameters
+    .filter(({ place }) => place === 'query')
+    .flatMap(({ name, fields }) => fields ?? name);
   const given = rule?.options ?? {};
   const items = given.items ?? listField(schemas);
   const lists =

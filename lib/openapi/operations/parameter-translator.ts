@@ -1,7 +1,7 @@
 import { InvalidValueError } from '../../errors/coapi-error.js';
 import { headerName, isToken } from '../../http/headers.js';
 import type { DocumentNode } from '../document/document-node.js';
-import { kindsOf, usualValue } from '../types/schema-queries.js';
+import { fieldsOf, kindsOf, usualValue } from '../types/schema-queries.js';
 import { commentOf } from '../types/schema-translator.js';
 import { STRING, withoutNull, type Comment, type Type } from '../types/type.js';
 import type { Decorator } from './generated-api.js';
@@ -25,6 +25,8 @@ export interface Parameter {
   readonly type: Type;
   readonly decorator: Decorator;
   readonly comment?: Comment;
+  /** Of an object that is spread over the query: the names that are sent in place of its own. */
+  readonly fields?: readonly string[];
 }
 
 export interface Parameters {
@@ -106,7 +108,8 @@ function translateQueryString(
       name: DECORATORS.query,
       options: { style: options.style ?? 'deepObject', type: hintOf(schema, NESTED, options) },
     };
-    return { ...shared, type: models.request.translate(schema), decorator };
+    const fields = fieldsOf(schema).map(({ key }) => key);
+    return { ...shared, type: models.request.translate(schema), decorator, fields };
   }
   let text = 'query';
   while (variables.includes(text)) text += '_';
@@ -181,6 +184,7 @@ function translateParameter(
     required,
     type: place === 'path' ? withoutNull(type) : type,
     decorator: { ...base, options: own },
+    fields: base.text === undefined ? fieldsOf(schema).map(({ key }) => key) : undefined,
     comment: commentOf(schema, node),
   };
 }

@@ -65,7 +65,10 @@ function shapesOf(
   const { warnings, options } = context;
   const responses = successes.map((response) => response.resolve());
   if (responses.some(({ isReference }) => isReference)) return [{ type: UNKNOWN }];
-  const offers = responses.map((response) => withDownload(mediaOf(response, warnings), operation));
+  const offers = responses.map((response) => {
+    const offered = withDownload(mediaOf(response, warnings), operation);
+    return options.edition > 1 ? offered.map(asSpringSends) : offered;
+  });
   const stream = offers.flat().find(isStream);
   const bodies = offers.flatMap((media) => mainBody(media, options.edition) ?? []);
   const used = [...bodies, ...(stream ? [stream] : [])];
@@ -135,6 +138,14 @@ function withDownload(offered: Media[], { verb, id = '', path }: Operation): Med
       schema: only.schema.with({ format: 'binary' }),
     },
   ];
+}
+
+/** springdoc gives a `String` or a `byte[]` any media type, and Spring sends it as it is, not as JSON. */
+function asSpringSends(media: Media): Media {
+  const { name, kind, schema } = media;
+  if (name !== '*/*' || kind !== 'json' || schema.get('type').value !== 'string') return media;
+  if (schema.get('format').value === 'byte') return { ...media, kind: 'bytes' };
+  return schema.has('format') || schema.has('enum') ? media : { ...media, kind: 'text' };
 }
 
 function mainBody(offered: readonly Media[], edition: number): Media | undefined {

@@ -16,9 +16,23 @@ export function lazy<T>(build: () => Schema): z.ZodType<T> {
   return z.lazy(build) as z.ZodType<T>;
 }
 
+/** The fields of a checked object that its schema has declared. */
+const declared = new WeakMap<object, string[]>();
+
+function declaring<T extends object>(value: T, keys: string[]): T {
+  declared.set(value, keys);
+  return value;
+}
+
+function declaredIn(value: unknown): string[] {
+  return (isObject(value) && declared.get(value)) || [];
+}
+
 /** An object that keeps the fields that its schema does not know. */
 export function object(shape: Record<string, Schema>, others?: Schema): Schema {
-  return others ? z.object(shape).catchall(others) : z.looseObject(shape);
+  const keys = Object.keys(shape);
+  const schema = others ? z.object(shape).catchall(others) : z.looseObject(shape);
+  return schema.transform((value) => declaring(value, keys));
 }
 
 /** "read" gives the value, or an Error that says what is wrong. */
@@ -121,7 +135,11 @@ export function anyOf(choices: Schema[], key = '', tags: (unknown[] | null)[] = 
     const results = likely.map((choice) => choice.safeParse(value));
     const fitting = results.filter((result) => result.success);
     if (fitting.length > 0) {
-      return fitting.reduce((merged, result) => merge(value, merged, result.data), value);
+      const known = (data: unknown) => declaredIn(data).filter((name) => name in Object(value));
+      return fitting
+        .map((result) => result.data)
+        .sort((a, b) => known(b).length - known(a).length)
+        .reduce((merged, data) => merge(value, merged, data, 'choices'));
     }
     // The choice that got furthest tells the most.
     const depthOf = ({ issues }: z.ZodError) => Math.min(...issues.map(({ path }) => path.length));
@@ -142,13 +160,19 @@ function isObject(value: unknown): value is Fields {
   return typeof value === 'object' && value !== null;
 }
 
-/** The original, with each value that "a" or "b" has converted. */
-function merge(original: unknown, a: unknown, b: unknown): unknown {
-  if (a === original || b === original) return a === original ? b : a;
-  if (!isObject(original) || !isObject(a) || !isObject(b)) {
+/**
+ * The original, with each value that "a" or "b" has converted. Of two choices, "a" keeps the fields
+ * that it declares ("own"), so that the result has the type of that choice.
+ */
+function merge(original: unknown, a: unknown, b: unknown, of?: 'choices' | 'own'): unknown {
+  if (!isObject(original) || !isObject(a) || !isObject(b) || a === original || b === original) {
+    if (of === 'own' || b === original) return a;
     return typeof b === 'number' && typeof a === 'bigint' ? a : b;
   }
-  const at = (key: string) => merge(original[key], a[key], b[key]);
-  if (Array.isArray(original)) return original.map((_, index) => at(String(index)));
-  return Object.fromEntries(Object.keys(a).map((key) => [key, at(key)]));
+  if (Array.isArray(original)) return original.map((item, at) => merge(item, a[at], b[at], of));
+  const own = declaredIn(a);
+  const at = (key: string) =>
+    merge(original[key], a[key], b[key], of && (own.includes(key) ? 'own' : 'choices'));
+  const merged = Object.fromEntries(Object.keys(a).map((key) => [key, at(key)]));
+  return declaring(merged, [...own, ...declaredIn(b)]);
 }`;

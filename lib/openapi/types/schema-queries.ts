@@ -1,5 +1,8 @@
 import type { DocumentNode } from '../document/document-node.js';
 
+/** The formats that a Zod schema turns into another type. */
+const CONVERTED = /^(date-time|u?int64)$/;
+
 /** The JSON types that a schema names itself, or that its keywords imply. */
 export function ownKinds(schema: DocumentNode): string[] {
   const type = schema.get('type');
@@ -52,6 +55,33 @@ export function itemsOf(schema: DocumentNode): DocumentNode | undefined {
 
 export function propertiesOf(schema: DocumentNode): DocumentNode[] {
   return partsOf(schema).flatMap((part) => part.get('properties').entries());
+}
+
+/**
+ * A property that restates another in a composition, with that one's `format`. A model decides, as
+ * it is translated by itself. Else one would be a `Date` and the other a `string`, and no value both.
+ */
+export function withSharedFormat(
+  property: DocumentNode,
+  scope: readonly DocumentNode[],
+): DocumentNode {
+  const type = property.get('type').value;
+  if (type !== 'string' && type !== 'integer') return property;
+  const parts = scope.flatMap((each) => partsOf(each));
+  if (parts.length === 1) return property;
+  const formatOf = (schema: DocumentNode): unknown =>
+    partsOf(schema)
+      .map((part) => part.get('format').value)
+      .find((format) => CONVERTED.test(String(format)));
+  const twinsIn = (owners: readonly DocumentNode[]): DocumentNode[] =>
+    owners
+      .flatMap(propertiesOf)
+      .filter((each) => each.key === property.key && kindsOf(each).has(type));
+  const ofModels = twinsIn(parts.flatMap((part) => part.target() ?? []));
+  const format = (ofModels.length > 0 ? ofModels : twinsIn(scope)).map(formatOf).find(Boolean);
+  return format === formatOf(property)
+    ? property
+    : property.with({ ...(property.value as object), format });
 }
 
 /** The properties of the schema and of its alternatives, each name once. */

@@ -12,6 +12,7 @@ import {
   partsOf,
   propertiesOf,
   requiredOf,
+  withSharedFormat,
 } from './schema-queries.js';
 import {
   hasProperties,
@@ -118,8 +119,18 @@ export class SchemaTranslator {
     const constant = schema.get('const');
     const values = constant.value === undefined ? schema.get('enum').items() : [constant];
     const labels = LABELS.map((key) => schema.get(key).value).find(Array.isArray);
+    // It has been rounded in reading, so the literal would be another number.
+    if (values.some(({ value }) => Number.isInteger(value) && !Number.isSafeInteger(value)))
+      return undefined;
+    const isText =
+      (this.options.edition > 1 || this.options.zod) && ownKinds(schema).join() === 'string';
+    const asTyped = (node: DocumentNode): DocumentNode =>
+      isText && typeof node.value === 'number' ? node.with(String(node.value)) : node;
     const typeOf = (value: DocumentNode, index: number): Type =>
-      literalOf(value, labels?.length === values.length ? String(labels[index]) : undefined);
+      literalOf(
+        asTyped(value),
+        labels?.length === values.length ? String(labels[index]) : undefined,
+      );
     return values.length > 0 ? union(values.map(typeOf)) : undefined;
   }
 
@@ -177,7 +188,7 @@ export class SchemaTranslator {
     const own = schema.get('properties').entries();
     const properties = own.flatMap((property) =>
       this.property(
-        property,
+        this.options.zod ? withSharedFormat(property, scope) : property,
         required.has(property.key) || property.get('required').value === true,
       ),
     );
