@@ -174,6 +174,7 @@ test('it waits for the request of a caller that has only just connected', async 
   const registry = await startServer(async ({ method }, response) => {
     if (method === 'DELETE') {
       socket = connect(port, '127.0.0.1');
+      onCleanup(() => socket.destroy());
       await once(app.getHttpServer(), 'connection');
     }
     response.writeHead(204).end();
