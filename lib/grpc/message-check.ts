@@ -52,14 +52,11 @@ export function checkMessage(schema: DescMessage, value: unknown, path: string):
       refuse(`${path}.${stray}`, 'would not be sent', `Write it as ${spelling}`);
     }
   }
-  const names = schema.members.map(({ localName }) => localName);
-  if (
-    names.length > 0 &&
-    Object.keys(value).length > 0 &&
-    !names.some((name) => name in value) &&
-    value.$typeName !== typeName
-  )
-    refuse(path, `has none of the fields of ${typeName}`, `Use ${names.join(', ')}`);
+  const { members } = schema;
+  const fits = members.length === 0 || members.some(({ localName }) => localName in value);
+  if (fits || value.$typeName === typeName || Object.keys(value).length === 0) return;
+  const names = members.map(({ localName }) => localName).join(', ');
+  refuse(path, `has none of the fields of ${typeName}`, `Use ${names}`);
 }
 
 function checkOneof({ localName, fields }: DescOneof, given: unknown, path: string): void {
