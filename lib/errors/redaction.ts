@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import { isCardNumber, maskCardNumbers } from './card-numbers.js';
 import { escapedSecretMasker } from './escaped-secrets.js';
 import { isSecretName, isSecretWhole, MASK, maskFields } from './sensitive-data.js';
@@ -104,7 +105,7 @@ function copy(value: unknown, redact: Redact, depth: number): unknown {
   if (typeof value === 'string') return redact(value);
   if (typeof value === 'bigint') return maskCardNumbers(String(value));
   if (Number.isInteger(value)) return isCardNumber(value as number) ? MASK : value;
-  if (typeof value !== 'object' || value === null) return value;
+  if (typeof value !== 'object' || value === null || types.isDate(value)) return value;
   if (ArrayBuffer.isView(value)) return `<${value.byteLength} bytes>`;
   if (depth > MAX_DEPTH) return '…';
   if (Array.isArray(value)) return value.map((item) => copy(item, redact, depth + 1));

@@ -126,6 +126,7 @@ onEveryPath(({ serve }) => {
   test('an error class, a schema and a codec show no secret of the answer', async () => {
     class Refused extends CoApiResponseError {
       detail = this.body;
+      at = new Date(0);
     }
     const codecs = [{ mediaType: 'application/json', decode: (bytes) => JSON.parse(bytes) }];
     const texts = [
@@ -138,6 +139,6 @@ onEveryPath(({ serve }) => {
       }),
     ];
     expect(texts).toEqual(Array(3).fill(expect.not.stringContaining('r22')));
-    expect(texts[0]).toContain('"detail":{"password":"***"}');
+    expect(texts[0]).toContain('"detail":{"password":"***"},"at":"1970-');
   });
 });
