@@ -137,11 +137,8 @@ export function isIdempotent(request: ClientRequest, policy: RetryPolicy): boole
 }
 
 /** The HTTP methods that are safe to repeat. Under a protocol that decides for itself, none is. */
-export function safeMethodsOf(
-  { call }: ClientRequest,
-  { methods }: RetryPolicy,
-): readonly string[] {
-  return call.method.options.protocol?.idempotent === undefined ? methods : [];
+export function safeMethodsOf(request: ClientRequest, policy: RetryPolicy): readonly string[] {
+  return request.call.method.options.protocol?.idempotent === undefined ? policy.methods : [];
 }
 
 /** By its key or its protocol. Only the caller's key counts: an interceptor may make up a new one for each attempt. */
