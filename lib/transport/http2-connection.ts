@@ -248,11 +248,24 @@ export class Http2Connection implements ExchangeOwner {
   }
 }
 
+/** This stream's own fault. Node also gives every stream the code of a GOAWAY. */
 function isMalformed({ errored, rstCode }: ClientHttp2Stream): boolean {
-  return rstCode === constants.NGHTTP2_PROTOCOL_ERROR || Object(errored).code === 'ERR_HTTP2_ERROR';
+  const byGoaway = Object(errored).code === 'ERR_HTTP2_SESSION_ERROR';
+  return rstCode === constants.NGHTTP2_PROTOCOL_ERROR && !byGoaway;
+}
+
+/** An illegal frame, such as a dying server may send, ends every stream of its connection. */
+function lostToIllegalFrame({ errored }: ClientHttp2Stream): boolean {
+  return Object(errored).code === 'ERR_HTTP2_ERROR';
 }
 
 function streamFailure(stream: ClientHttp2Stream, answered: boolean): Error {
+  if (lostToIllegalFrame(stream)) {
+    return codedError(
+      'ECONNRESET',
+      'the connection ended on an illegal HTTP/2 frame. If that goes on, have the server mended, or turn http2 off',
+    );
+  }
   const reason =
     stream.errored?.message ?? 'the server closed the stream before the answer was whole';
   // After the headers, a protocol error is most likely a body that is shorter than they said.

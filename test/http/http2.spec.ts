@@ -384,6 +384,25 @@ describe('the end of an answer', () => {
     expect(streams).toBe(1);
   });
 
+  describe.each([
+    // A GOAWAY whose last stream is 2, which no client can have opened.
+    ['an illegal frame', '0000080700000000000000000200000000'],
+    ['a GOAWAY(PROTOCOL_ERROR)', '0000080700000000000000000100000001'],
+  ])('%s', (_name, frame) => {
+    it.each([
+      ['get', 'ok'],
+      ['post', 'ECONNRESET, sent: true'],
+    ])('is a dropped connection to a %s', async (method, expected) => {
+      const { api, sockets } = await serve(
+        (stream, count) =>
+          count > 1 ? answer(stream) : stream.session.ping(() => sockets[0].write(frame, 'hex')),
+        { cleartext: true },
+      );
+      const outcome = api[method]({}).catch(({ code, sent }) => `${code}, sent: ${sent}`);
+      expect(await outcome).toBe(expected);
+    });
+  });
+
   it('trailers reach interceptors', async () => {
     const responses = [];
     const interceptors = [
