@@ -1,7 +1,5 @@
 import type { DocumentNode } from '../document/document-node.js';
-
-/** The formats that a Zod schema turns into another type. */
-const CONVERTED = /^(date-time|u?int64)$/;
+import { isDateTime, isInt64 } from './scalars.js';
 
 /** The JSON types that a schema names itself, or that its keywords imply. */
 export function ownKinds(schema: DocumentNode): string[] {
@@ -71,8 +69,8 @@ export function withSharedFormat(
   if (parts.length === 1) return property;
   const formatOf = (schema: DocumentNode): unknown =>
     partsOf(schema)
-      .map((part) => part.get('format').value)
-      .find((format) => CONVERTED.test(String(format)));
+      .find((part) => isDateTime(part) || isInt64(part))
+      ?.get('format').value;
   const twinsIn = (owners: readonly DocumentNode[]): DocumentNode[] =>
     owners
       .flatMap(propertiesOf)
