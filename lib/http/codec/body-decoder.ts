@@ -41,12 +41,13 @@ export function decodeBody(
   codecs: Codecs,
   operation?: Operation,
 ): unknown {
+  if (bytes.length === 0 && type !== 'auto') return undefined;
+  if (type === 'bytes') return bytes;
+  if (type === 'text') return decodeText(bytes, contentType);
   const mediaType = type === 'json' ? JSON_TYPE : mediaTypeOf(contentType);
   const codec =
     type === 'auto' ? codecs.findForResult(mediaType) : codecs.find(mediaType, 'decode');
-  if (bytes.length === 0 && !(type === 'auto' && codec?.decodesEmpty)) return undefined;
-  if (type === 'bytes') return bytes;
-  if (type === 'text') return decodeText(bytes, contentType);
+  if (bytes.length === 0 && !codec?.decodesEmpty) return undefined;
   if (codec) {
     return decodeOr(
       () => codec.decode(bytes, String(contentType ?? mediaType)),
