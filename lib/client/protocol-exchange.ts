@@ -2,6 +2,7 @@ import { givesItems } from '../contract/contract.js';
 import { CoApiArgumentError, CoApiResponseError, type CallInfo } from '../errors/call-errors.js';
 import { InvalidValueError } from '../errors/coapi-error.js';
 import { describeFailure, redactorOf } from '../errors/redaction.js';
+import { withoutUnhandledRejection } from '../errors/unhandled-rejection.js';
 import type { Call } from '../http/call.js';
 import { decodeBody, decodeError, decodeOr } from '../http/codec/body-decoder.js';
 import { JSON_TYPE } from '../http/codec/media-type.js';
@@ -151,8 +152,6 @@ class ItemsPromise extends Promise<unknown> {
 
 /** A Promise of items that can be iterated at once: a server may not answer before it has been sent some. */
 export function iterableToo(pending: Promise<unknown>): Promise<unknown> {
-  const items = new ItemsPromise((resolve) => resolve(pending));
   // The loop that reads it, which may start later, gets the failure.
-  items.catch(() => {});
-  return items;
+  return withoutUnhandledRejection(new ItemsPromise((resolve) => resolve(pending)));
 }

@@ -1,8 +1,8 @@
 import { STAGES, type Feature, type ResultStep, type Stage, type Step } from '../client/feature.js';
 import { CONTRACT_OPTIONS } from '../contract/method-checker.js';
 import { InvalidValueError } from '../errors/coapi-error.js';
+import { withoutUnhandledRejection } from '../errors/unhandled-rejection.js';
 import { unlessAborted } from '../http/cancellation.js';
-import { withoutUnhandledRejection } from '../http/codec/media-type.js';
 import { guardStep } from '../http/interceptor.js';
 import { list, relaxed } from '../schema/leaves.js';
 import { leaf, SCOPES, type Schema, type Section } from '../schema/schema.js';

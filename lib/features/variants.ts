@@ -1,6 +1,6 @@
 import type { FeatureContext } from '../client/feature-context.js';
 import { InvalidValueError } from '../errors/coapi-error.js';
-import { withoutUnhandledRejection } from '../http/codec/media-type.js';
+import { withoutUnhandledRejection } from '../errors/unhandled-rejection.js';
 import { oneOf, relaxed } from '../schema/leaves.js';
 import {
   leaf,

@@ -1,6 +1,7 @@
 import { types } from 'node:util';
 import { InvalidValueError } from '../errors/coapi-error.js';
 import { describeFailure } from '../errors/redaction.js';
+import { withoutUnhandledRejection } from '../errors/unhandled-rejection.js';
 import {
   component,
   duration,
@@ -53,7 +54,7 @@ export const setting = {
       try {
         const parsed = parse(value);
         if (!types.isPromise(parsed) || parsed === value) return parsed;
-        parsed.catch(() => {});
+        void withoutUnhandledRejection(parsed);
         throw new TypeError(
           'its parser is async, and start-up cannot wait for it. Do that work in the step.',
         );

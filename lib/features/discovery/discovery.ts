@@ -1,6 +1,6 @@
 import { sharingKey, type FeatureContext } from '../../client/feature-context.js';
 import { describeFailure } from '../../errors/redaction.js';
-import { withoutUnhandledRejection } from '../../http/codec/media-type.js';
+import { withoutUnhandledRejection } from '../../errors/unhandled-rejection.js';
 import { component, oneOf, type Duration, type InstanceOrClass } from '../../schema/leaves.js';
 import type { Fields } from '../../schema/schema.js';
 import type { TlsSettings } from '../../transport/tls.js';

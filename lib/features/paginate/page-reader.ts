@@ -3,7 +3,7 @@ import type { BodySelector, Pagination } from '../../contract/pagination.js';
 import { InvalidValueError } from '../../errors/coapi-error.js';
 import { editDistance } from '../../errors/nearest-name.js';
 import { describeFailure } from '../../errors/redaction.js';
-import { withoutUnhandledRejection } from '../../http/codec/media-type.js';
+import { withoutUnhandledRejection } from '../../errors/unhandled-rejection.js';
 import type { DecodedResponse } from '../../http/decoded-response.js';
 import { plainHeaders } from '../../http/headers.js';
 import { relaxed } from '../../schema/leaves.js';

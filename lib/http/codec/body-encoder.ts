@@ -1,6 +1,7 @@
 import { types } from 'node:util';
 import { InvalidValueError } from '../../errors/coapi-error.js';
 import { describeFailure } from '../../errors/redaction.js';
+import { withoutUnhandledRejection } from '../../errors/unhandled-rejection.js';
 import type { Call } from '../call.js';
 import type { Encoded } from '../client-request.js';
 import { asBytes } from './byte-source.js';
@@ -15,7 +16,6 @@ import {
   isYaml,
   JSON_TYPE,
   mediaTypeOf,
-  withoutUnhandledRejection,
   type Codecs,
 } from './media-type.js';
 import { MultipartBody } from './multipart-encoder.js';

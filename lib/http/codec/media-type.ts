@@ -1,5 +1,3 @@
-import { types } from 'node:util';
-
 export const JSON_TYPE = 'application/json';
 export const NDJSON_TYPE = 'application/x-ndjson';
 export const FORM_TYPE = 'application/x-www-form-urlencoded';
@@ -96,10 +94,4 @@ export class Codecs {
     const found = this.#entries.find(({ codec }) => codec.decode && codec.decodesUnlabelled);
     return found?.codec as typeof own;
   }
-}
-
-/** What a user's function gave. An `async` one may reject when nobody waits for it. */
-export function withoutUnhandledRejection<T>(result: T): T {
-  if (types.isPromise(result)) result.catch(() => {});
-  return result;
 }

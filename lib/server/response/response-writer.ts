@@ -1,14 +1,10 @@
 import { StreamableFile } from '@nestjs/common';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import { CoApiError } from '../../errors/coapi-error.js';
+import { withoutUnhandledRejection } from '../../errors/unhandled-rejection.js';
 import { asBytes } from '../../http/codec/byte-source.js';
 import { encodeJson } from '../../http/codec/json-encoder.js';
-import {
-  isJson,
-  JSON_TYPE,
-  mediaTypeOf,
-  withoutUnhandledRejection,
-} from '../../http/codec/media-type.js';
+import { isJson, JSON_TYPE, mediaTypeOf } from '../../http/codec/media-type.js';
 import { TEXT_TYPE, withoutCharset, type Route } from '../routing/route.js';
 import type { ServerExchange } from '../server-exchange.js';
 import { answerFailure, asFile, cutIfClosedEarly } from './file-adapter.js';
